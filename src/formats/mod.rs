@@ -1,0 +1,4 @@
+//! Readers, a file per file format.
+
+pub mod encoding;
+pub mod swc;

@@ -1,0 +1,142 @@
+//! What a running job can see and do.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Result, anyhow, bail};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::table::{self, Table};
+use crate::text;
+
+/// The most memory that one job may ask for, on any machine.
+pub const MOST_BYTES: f64 = 64e9;
+
+/// The services that whoever runs a job gives it.
+pub trait Host: Sync {
+    /// The stored table with this hash.
+    fn load(&self, hash: &str) -> Result<Table>;
+    fn announce(&self, text: &str);
+    fn progress(&self, fraction: f64);
+    /// Waits until `bytes` more are free, or says why they never will be.
+    fn reserve(&self, bytes: f64) -> Result<()>;
+}
+
+/// The results that reach one input of a job.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Supplied {
+    /// The gathered axes along which the parts differ.
+    pub axes: Vec<String>,
+    /// One for each upstream job, in sweep order; exactly one if nothing is gathered.
+    pub parts: Vec<Part>,
+}
+
+/// The results of one upstream job.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Part {
+    /// Its label on each gathered axis.
+    pub labels: Vec<Value>,
+    /// The hash of each table, under the name by which the input knows it.
+    pub tables: BTreeMap<String, String>,
+}
+
+/// Something that a job has to say about its data. It is kept with the result and shown in the report.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Message {
+    pub is_warning: bool,
+    pub text: String,
+}
+
+pub struct Context<'a> {
+    host: &'a dyn Host,
+    inputs: &'a BTreeMap<String, Supplied>,
+    messages: Mutex<Vec<Message>>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(host: &'a dyn Host, inputs: &'a BTreeMap<String, Supplied>) -> Self {
+        Self { host, inputs, messages: Mutex::default() }
+    }
+
+    /// Whether an optional input was given.
+    pub fn has(&self, input: &str) -> bool {
+        self.inputs.contains_key(input)
+    }
+
+    pub fn supplied(&self, input: &str) -> Result<&'a Supplied> {
+        self.inputs.get(input).ok_or_else(|| anyhow!("the input `{input}` is not given"))
+    }
+
+    /// One table of an input, stacked along the gathered axes.
+    pub fn table(&self, input: &str, name: &str) -> Result<Table> {
+        self.optional_table(input, name)?.ok_or_else(|| anyhow!("the input `{input}` has no table `{name}`"))
+    }
+
+    pub fn optional_table(&self, input: &str, name: &str) -> Result<Option<Table>> {
+        let supplied = self.supplied(input)?;
+        let mut parts = Vec::with_capacity(supplied.parts.len());
+        for part in &supplied.parts {
+            let Some(table) = self.part_table(part, name)? else { return Ok(None) };
+            parts.push((part.labels.clone(), table));
+        }
+        Ok(Some(table::stack(&supplied.axes, parts)))
+    }
+
+    /// One table of one upstream job, for a step that takes gathered jobs one by one.
+    pub fn part_table(&self, part: &Part, name: &str) -> Result<Option<Table>> {
+        part.tables.get(name).map(|hash| self.host.load(hash)).transpose()
+    }
+
+    /// Records something that may make the result misleading. Call it in a fixed order, never from parallel code.
+    pub fn warn(&self, text: impl Into<String>) {
+        self.record(Message { is_warning: true, text: text.into() });
+    }
+
+    /// Records a choice that the step made for the user.
+    pub fn note(&self, text: impl Into<String>) {
+        self.record(Message { is_warning: false, text: text.into() });
+    }
+
+    /// Tells the user something at once, such as that the job will be long. It is not kept.
+    pub fn announce(&self, text: &str) {
+        self.host.announce(text);
+    }
+
+    /// Shows how much of a long job is done, from 0 to 1. Any thread may call it.
+    pub fn progress(&self, fraction: f64) {
+        self.host.progress(fraction);
+    }
+
+    /// Claims memory until the job ends, before it is allocated. It waits while other jobs hold the machine's memory,
+    /// so call it from the job's own thread. Past the limit, the error names `key` as the thing to change.
+    pub fn reserve(&self, key: &str, bytes: f64) -> Result<()> {
+        if let Some(message) = excess(key, bytes) {
+            bail!(message);
+        }
+        self.host
+            .reserve(bytes)
+            .map_err(|error| anyhow!("`{key}` needs about {} of memory: {error}", text::size(bytes)))
+    }
+
+    pub fn into_messages(self) -> Vec<Message> {
+        self.messages.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn record(&self, message: Message) {
+        let mut messages = self.messages.lock().unwrap_or_else(PoisonError::into_inner);
+        if !messages.contains(&message) {
+            messages.push(message);
+        }
+    }
+}
+
+pub(super) fn excess(key: &str, bytes: f64) -> Option<String> {
+    (bytes > MOST_BYTES || bytes.is_nan()).then(|| {
+        format!(
+            "`{key}` needs about {} of memory, and the limit for a job is {}",
+            text::size(bytes),
+            text::size(MOST_BYTES)
+        )
+    })
+}

@@ -1,0 +1,5 @@
+//! The `spikerun` program.
+
+fn main() -> std::process::ExitCode {
+    spikerun::main()
+}

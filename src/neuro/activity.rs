@@ -1,0 +1,1 @@
+//! Rates, bursts and synchrony.

@@ -1,0 +1,1 @@
+//! A multi-compartment pyramidal cell.

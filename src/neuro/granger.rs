@@ -1,0 +1,1 @@
+//! Feedback loops by Granger causality.

@@ -1,0 +1,14 @@
+//! The science. Nothing here knows of files, TOML, tables or the cache.
+
+pub mod activity;
+pub mod astrocyte;
+pub mod cell;
+pub mod connectivity;
+pub mod detection;
+pub mod fluorescence;
+pub mod granger;
+pub mod prediction;
+pub mod random;
+pub mod recording;
+pub mod simulation;
+pub mod statistics;

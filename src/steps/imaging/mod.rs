@@ -1,0 +1,5 @@
+//! Steps between traces and spikes.
+
+use crate::kind::Kind;
+
+pub static KINDS: &[Kind] = &[];

@@ -1,0 +1,5 @@
+//! Biophysical models.
+
+use crate::kind::Kind;
+
+pub static KINDS: &[Kind] = &[];

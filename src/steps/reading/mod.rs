@@ -1,0 +1,5 @@
+//! Steps that read files.
+
+use crate::kind::Kind;
+
+pub static KINDS: &[Kind] = &[];

@@ -1,0 +1,7 @@
+//! What several kinds have in common: parameters, and the conversions between tables and `neuro`'s types.
+
+pub mod imaging;
+pub mod network;
+pub mod neurons;
+pub mod recording;
+pub mod seed;

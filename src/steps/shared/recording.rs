@@ -1,0 +1,66 @@
+//! A recording as the tables `spikes` and `neurons`.
+
+use std::iter::repeat_n;
+
+use anyhow::{Context as _, Result, bail};
+
+use super::neurons;
+use crate::kind::{Context, Input, Output, Outputs};
+use crate::neuro::recording::{Clock, Recording, Train};
+use crate::table::{Column, Table};
+
+pub const SPIKES: Output =
+    Output::new("spikes", "One row per spike: `neuron`, `time_s` and, where spikes have a size, `amplitude`.");
+
+pub const fn input(key: &'static str, about: &'static str) -> Input {
+    Input { key, about, tables: &["spikes", "neurons"], required: true }
+}
+
+/// `spikes`, neuron by neuron, and `neurons`.
+pub fn outputs(recording: &Recording) -> Outputs {
+    let trains = &recording.trains;
+    let owners = trains.iter().enumerate().flat_map(|(neuron, train)| repeat_n(neuron, train.times_s.len()));
+    let mut spikes = Table::new()
+        .with("neuron", Column::labelled(&recording.neurons.names, owners))
+        .with("time_s", Column::floats(trains.iter().flat_map(|train| train.times_s.iter().copied())));
+    if trains.iter().any(|train| train.amplitudes.is_some()) {
+        let amplitudes = trains.iter().flat_map(|train| {
+            (0..train.times_s.len()).map(|spike| train.amplitudes.as_ref().map(|amplitudes| amplitudes[spike]))
+        });
+        spikes = spikes.with("amplitude", Column::floats(amplitudes));
+    }
+    vec![("spikes", spikes), ("neurons", neurons::table(&recording.neurons, &recording.clock))]
+}
+
+/// The recording at an input. A spike whose amplitude is null counts as 1.
+pub fn read(context: &Context, input: &str) -> Result<Recording> {
+    let (spikes, listed) = (context.table(input, "spikes")?, context.optional_table(input, "neurons")?);
+    let recording = from_tables(&spikes, listed.as_ref()).with_context(|| format!("the input `{input}`"))?;
+    let Clock { start_s, stop_s, .. } = recording.clock;
+    let times_s = recording.trains.iter().flat_map(|train| &train.times_s);
+    let outside = times_s.filter(|&&time_s| time_s < start_s || stop_s.is_some_and(|stop_s| time_s > stop_s)).count();
+    if outside > 0 {
+        context.warn(format!("`{input}` has spikes before its `start_s` or after its `stop_s`: {outside} in all"));
+    }
+    Ok(recording)
+}
+
+fn from_tables(spikes: &Table, listed: Option<&Table>) -> Result<Recording> {
+    let (names, times_s) = (spikes.texts("neuron")?, spikes.numbers("time_s")?);
+    let amplitudes = spikes.get("amplitude").map(|_| spikes.numbers("amplitude")).transpose()?;
+    let (neurons, clock) = match listed {
+        Some(table) => neurons::read(table)?,
+        None => (neurons::mentioned(&[&names]), Clock::default()),
+    };
+    let mut trains = vec![(Vec::new(), Vec::new()); neurons.names.len()];
+    for (row, neuron) in neurons::indices(&neurons, &names, "`spikes`")?.into_iter().enumerate() {
+        if !times_s[row].is_finite() {
+            bail!("`spikes`, row {}: `time_s` is not a finite number", row + 1);
+        }
+        let (times, sizes) = &mut trains[neuron as usize];
+        times.push(times_s[row]);
+        sizes.extend(amplitudes.as_ref().map(|values| if values[row].is_nan() { 1.0 } else { values[row] }));
+    }
+    let trains = trains.into_iter().map(|(times, sizes)| Train::new(times, amplitudes.is_some().then_some(sizes)));
+    Ok(Recording { neurons, clock, trains: trains.collect() })
+}

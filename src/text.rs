@@ -1,0 +1,81 @@
+//! Small pieces of wording that messages share.
+
+use std::cmp::Ordering;
+
+/// The candidate that `given` is most likely a slip for.
+pub fn closest<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let simplified = |name: &str| name.to_lowercase().replace(['-', ' '], "_");
+    let given = simplified(given);
+    candidates
+        .into_iter()
+        .filter_map(|candidate| {
+            let simple = simplified(candidate);
+            let distance = strsim::damerau_levenshtein(&given, &simple);
+            let is_prefix =
+                given.len().min(simple.len()) >= 3 && (simple.starts_with(&given) || given.starts_with(&simple));
+            (is_prefix || distance <= (given.len().max(simple.len()) / 3).max(1)).then_some((distance, candidate))
+        })
+        .min_by_key(|&(distance, _)| distance)
+        .map(|(_, candidate)| candidate)
+}
+
+/// "did you mean `x`?" when a candidate is close to `given`, and otherwise the choices.
+pub fn suggest<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    let candidates: Vec<&str> = candidates.into_iter().collect();
+    match closest(given, candidates.iter().copied()) {
+        Some(candidate) => format!("did you mean `{candidate}`?"),
+        None if candidates.is_empty() => "there are none to choose from".to_owned(),
+        None => format!("choose from {}", list(candidates.iter().map(|name| format!("`{name}`")), 30)),
+    }
+}
+
+/// The first `most` items with commas between them, then how many were left out.
+pub fn list(items: impl IntoIterator<Item = impl AsRef<str>>, most: usize) -> String {
+    let mut items = items.into_iter();
+    let shown: Vec<String> = items.by_ref().take(most).map(|item| item.as_ref().to_owned()).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        rest => format!("{} and {rest} more", shown.join(", ")),
+    }
+}
+
+/// "1 job", "2 jobs".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A size in bytes, to three figures.
+pub fn size(bytes: f64) -> String {
+    const UNITS: [&str; 6] = ["B", "kB", "MB", "GB", "TB", "PB"];
+    let power = ((bytes.max(1.0).log10() / 3.0) as usize).min(UNITS.len() - 1);
+    let value = bytes / 1000f64.powi(power as i32);
+    match value {
+        1e4.. => format!("{value:.1e} {}", UNITS[power]),
+        _ if power == 0 || value >= 100.0 => format!("{value:.0} {}", UNITS[power]),
+        _ => format!("{value:.1} {}", UNITS[power]),
+    }
+}
+
+/// The shortest text that reads back as exactly `value`.
+pub fn number(value: f64) -> String {
+    if value == 0.0 || !value.is_finite() || (1e-5..1e16).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+}
+
+/// Orders names as people do: runs of digits by their value, so that 2 comes before 10.
+pub fn natural_order(first: &str, second: &str) -> Ordering {
+    fn runs(name: &str) -> impl Iterator<Item = (bool, usize, &[u8])> {
+        name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(|run| {
+            if run[0].is_ascii_digit() {
+                let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
+                (false, digits.len(), digits)
+            } else {
+                (true, 0, run)
+            }
+        })
+    }
+    runs(first).cmp(runs(second)).then_with(|| first.cmp(second))
+}

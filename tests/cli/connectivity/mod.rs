@@ -1,0 +1,1 @@
+//! Steps that infer, score and use networks.

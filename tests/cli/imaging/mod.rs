@@ -1,0 +1,1 @@
+//! Steps between traces and spikes.

@@ -1,0 +1,1 @@
+//! Steps that simulate networks and find feedback loops.

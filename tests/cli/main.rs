@@ -1,0 +1,10 @@
+//! Drives the `spikerun` program as a user would, a module per topic.
+
+mod checks;
+mod connectivity;
+mod imaging;
+mod loops;
+mod models;
+mod project;
+mod reading;
+mod report;

@@ -1,0 +1,1 @@
+//! Biophysical models.
