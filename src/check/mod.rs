@@ -1,1 +1,48 @@
-//! Checks and baselines.
+//! Checks and baselines: what `spikerun check` holds the results to.
+
+pub mod baseline;
+pub mod junit;
+mod rule;
+
+use serde::{Deserialize, Serialize};
+
+pub use baseline::Baseline;
+pub use rule::Check;
+
+use crate::report::Results;
+
+/// How one check, or one table of the baseline, came out.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Verdict {
+    pub name: String,
+    pub passed: bool,
+    /// An advisory verdict is shown, and fails nothing.
+    pub advisory: bool,
+    /// What was found, in plain text. A failure has a line for each of its first few causes.
+    pub detail: String,
+    /// What the check asks for, such as "at least 0.7".
+    pub expected: String,
+    /// The value or range that the results hold, if the check got that far.
+    pub found: String,
+    /// Where the expected figure was published.
+    pub source: Option<String>,
+}
+
+impl Verdict {
+    pub fn failure(name: impl Into<String>, detail: impl Into<String>) -> Self {
+        Self { name: name.into(), detail: detail.into(), ..Self::default() }
+    }
+
+    /// Whether it makes `spikerun check` fail.
+    pub fn is_failure(&self) -> bool {
+        !self.passed && !self.advisory
+    }
+}
+
+/// A verdict for each check, in order.
+pub fn evaluate(checks: &[Check], results: &dyn Results) -> Vec<Verdict> {
+    checks
+        .iter()
+        .map(|check| Verdict::failure(&check.name, format!("{:?}", results.table(&check.table).err())))
+        .collect()
+}

@@ -1,0 +1,52 @@
+//! Verdicts as JUnit XML, which CI servers show test by test.
+
+use super::Verdict;
+use crate::report::escape::xml;
+
+/// The verdicts of one experiment.
+#[derive(Clone, Debug)]
+pub struct Suite {
+    pub name: String,
+    pub seconds: f64,
+    pub verdicts: Vec<Verdict>,
+}
+
+/// An advisory check that does not hold is a skipped test, so that it shows and fails nothing.
+pub fn render(suites: &[Suite]) -> String {
+    let verdicts = suites.iter().flat_map(|suite| &suite.verdicts);
+    let failures = verdicts.clone().filter(|verdict| verdict.is_failure()).count();
+    let seconds = suites.iter().fold(0.0, |sum, suite| sum + suite.seconds);
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\
+         <testsuites name=\"spikerun\" tests=\"{}\" failures=\"{failures}\" errors=\"0\" time=\"{seconds:.3}\">\n\
+         {}</testsuites>\n",
+        verdicts.count(),
+        suites.iter().map(suite).collect::<String>()
+    )
+}
+
+fn suite(Suite { name, seconds, verdicts }: &Suite) -> String {
+    let failures = verdicts.iter().filter(|verdict| verdict.is_failure()).count();
+    let skipped = verdicts.iter().filter(|verdict| !verdict.passed).count() - failures;
+    format!(
+        "  <testsuite name=\"{}\" tests=\"{}\" failures=\"{failures}\" errors=\"0\" skipped=\"{skipped}\" \
+         time=\"{seconds:.3}\">\n{}  </testsuite>\n",
+        xml(name),
+        verdicts.len(),
+        verdicts.iter().map(|verdict| case(name, verdict)).collect::<String>()
+    )
+}
+
+fn case(suite: &str, verdict: &Verdict) -> String {
+    let (detail, summary) = (xml(&verdict.detail), xml(verdict.detail.lines().next().unwrap_or_default()));
+    let outcome = match (verdict.passed, verdict.advisory) {
+        (true, _) => format!("<system-out>{detail}</system-out>"),
+        (false, true) => format!("<skipped message=\"advisory: {summary}\"/>"),
+        (false, false) => format!("<failure message=\"{summary}\" type=\"check\">{detail}</failure>"),
+    };
+    format!(
+        "    <testcase name=\"{}\" classname=\"{}\" time=\"0\">\n      {outcome}\n    </testcase>\n",
+        xml(&verdict.name),
+        xml(suite)
+    )
+}

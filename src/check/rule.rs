@@ -1,0 +1,77 @@
+//! One `[[checks]]` table of an experiment file.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::kind::Mistake;
+use crate::report::selection::{Scalar, Selection};
+
+/// A claim about one column of a result, tested in every selected row. A null or NaN fails it.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+pub struct Check {
+    /// The claim in words. By default, the table and the column.
+    #[serde(default)]
+    pub name: String,
+    /// The result to test, as `step.output`.
+    pub table: String,
+    /// The column to test.
+    pub column: String,
+    /// The rows to test, by default all. Each column named must have the value given, or one of a list, or meet
+    /// `{ min, max, matches, not }`. Selecting no row is a failure.
+    #[serde(rename = "where")]
+    pub selection: Option<Selection>,
+    /// The least value that passes.
+    pub min: Option<f64>,
+    /// The greatest value that passes.
+    pub max: Option<f64>,
+    /// The only value that passes: a number, text, true or false.
+    pub equals: Option<Scalar>,
+    /// The value that must be no further away than `within`.
+    pub near: Option<f64>,
+    /// The largest difference from `near` that passes, in the column's unit.
+    #[schemars(range(min = 0))]
+    pub within: Option<f64>,
+    /// The value must exceed that in the row which differs only as given, such as `{ method = "pearson" }`.
+    pub above: Option<BTreeMap<String, Scalar>>,
+    /// The value must be less than that in the row which differs only as given.
+    pub below: Option<BTreeMap<String, Scalar>>,
+    /// Shows the verdict, and never fails `spikerun check`.
+    #[serde(default)]
+    pub advisory: bool,
+    /// Where the expected figure was published, such as "Zhang 2015, Fig. 7". The report puts it beside ours.
+    pub source: Option<String>,
+}
+
+impl Check {
+    /// Mistakes that the schema cannot express, found before anything runs.
+    pub fn mistakes(&self) -> Vec<Mistake> {
+        let mut mistakes = self.selection.as_ref().map(Selection::mistakes).unwrap_or_default();
+        let mut refuse =
+            |is_wrong: bool, key, message: &str| mistakes.extend(is_wrong.then(|| Mistake::new(key, message)));
+        refuse(
+            self.near.is_some() && self.within.is_none(),
+            "near",
+            "`near` needs `within`, the largest difference that passes",
+        );
+        refuse(
+            self.within.is_some() && self.near.is_none(),
+            "within",
+            "`within` needs `near`, the value to be close to",
+        );
+        refuse(
+            self.min.zip(self.max).is_some_and(|(min, max)| min > max),
+            "min",
+            "`min` is above `max`, so nothing can pass",
+        );
+        for (key, other) in [("above", &self.above), ("below", &self.below)] {
+            let message = "say how the other row differs, such as `{ method = \"pearson\" }`";
+            refuse(other.as_ref().is_some_and(BTreeMap::is_empty), key, message);
+        }
+        let has_bound = [self.min, self.max, self.near, self.within].iter().any(Option::is_some);
+        let has_test = has_bound || self.equals.is_some() || self.above.is_some() || self.below.is_some();
+        refuse(!has_test, "column", "the check tests nothing; give `min`, `max`, `equals`, `near`, `above` or `below`");
+        mistakes
+    }
+}
