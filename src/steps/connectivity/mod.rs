@@ -1,5 +1,15 @@
 //! Steps that infer, score and use networks.
 
+mod binning;
+mod compare;
+mod cross_validate;
+mod edges;
+mod reconstruct;
+
 use crate::kind::Kind;
 
-pub static KINDS: &[Kind] = &[];
+pub static KINDS: &[Kind] = &[
+    Kind::of::<reconstruct::Reconstruct>(),
+    Kind::of::<cross_validate::CrossValidate>(),
+    Kind::of::<compare::Compare>(),
+];

@@ -1,1 +1,0 @@
-//! Networks from spikes, and their validation.

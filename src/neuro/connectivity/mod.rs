@@ -1,0 +1,93 @@
+//! Networks inferred from spikes: the methods, their cross-validation, and their scores against a reference.
+
+mod correlation;
+pub mod counting;
+pub mod frames;
+mod partial;
+mod paths;
+pub mod scores;
+pub mod selection;
+pub mod square;
+pub mod validation;
+
+use anyhow::Result;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+pub use correlation::is_constant;
+use correlation::{Scale, correlations};
+use frames::FrameSet;
+use square::Square;
+
+use crate::neuro::recording::Raster;
+
+/// Is told how much of some work is done, from 0 to 1.
+pub type Progress<'a> = &'a (dyn Fn(f64) + Sync);
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// How often the target is active one frame after the source (Zhang, Zeng and Xu 2015).
+    TimeOrdered,
+    /// How often the two are active in the same frame (Zhang, Zeng and Xu 2015).
+    CoOccurrence,
+    /// The sum of `time-ordered` and `co-occurrence` (Zhang, Zeng and Xu 2015).
+    Merged,
+    /// The correlation of the two neurons' spike counts.
+    Pearson,
+    /// The correlation of the ranks of their spike counts.
+    Spearman,
+    /// The largest correlation of the source with the target 1 to `max_lag` frames later.
+    CrossCorrelation,
+    /// The product of their numbers of active frames: a control that knows nothing of timing.
+    FiringRate,
+    /// The evidence for a synapse in the cross-correlogram, with its sign and delay. It needs spike times that are good
+    /// to about a millisecond.
+    Correlogram,
+    /// The correlation that is left when all the other neurons are accounted for.
+    PartialCorrelation,
+}
+
+impl Method {
+    /// For the three counting strategies, the lags that they count, in frames.
+    pub fn strategy_lags(self) -> Option<&'static [usize]> {
+        match self {
+            Self::TimeOrdered => Some(&[1]),
+            Self::CoOccurrence => Some(&[0]),
+            Self::Merged => Some(counting::MERGED_LAGS),
+            _ => None,
+        }
+    }
+}
+
+// A method with its settings. A doc comment here would be added to the description of the steps that hold it.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct Estimator {
+    /// How a pair of neurons gets its weight.
+    #[schemars(extend("default" = "merged"))]
+    pub method: Method,
+    /// The longest lag that is tried, in frames.
+    #[schemars(range(min = 1, max = 1000), extend("default" = 5, "x-methods" = ["cross-correlation"]))]
+    pub max_lag: usize,
+    /// What is added to the diagonal of the correlation matrix before it is inverted. Raise it when there are not many
+    /// more frames than neurons.
+    #[schemars(range(min = 1e-9, max = 1000), extend("default" = 0.001, "x-methods" = ["partial-correlation"]))]
+    pub regularization: f64,
+}
+
+impl Estimator {
+    /// The weights of a method that works on frames, from a raster that is empty outside `used`.
+    pub fn frame_weights(&self, raster: &Raster, used: &FrameSet, progress: Progress) -> Result<Square<f64>> {
+        let simultaneous = |scale| correlations(raster, used, scale, 0..=0);
+        Ok(match self.method {
+            Method::Pearson => simultaneous(Scale::Counts),
+            Method::Spearman => simultaneous(Scale::MidRanks),
+            Method::CrossCorrelation => correlations(raster, used, Scale::Counts, 1..=self.max_lag),
+            Method::PartialCorrelation => {
+                partial::from_correlations(simultaneous(Scale::Counts), self.regularization, progress)?
+            }
+            Method::FiringRate => counting::rate_products(raster),
+            method => counting::coincidences(raster, method.strategy_lags().expect("the method works on frames")),
+        })
+    }
+}

@@ -1,0 +1,98 @@
+//! Keeping a given number of the strongest pairs.
+
+use super::square::{Square, pair_count};
+use crate::neuro::recording::ordered_pairs;
+
+/// The line between the pairs that are kept and the rest. Shown every pair once, the source slowest, it gives ties to
+/// the lower source and then the lower target.
+pub struct Cut {
+    level: f64,
+    ties_left: usize,
+}
+
+impl Cut {
+    /// The cut that keeps `count` of `levels`, or all if there are fewer.
+    fn of_levels(mut levels: Vec<f64>, count: usize) -> Self {
+        let Some(last) = count.min(levels.len()).checked_sub(1) else {
+            return Self { level: f64::INFINITY, ties_left: 0 };
+        };
+        let (above, &mut level, _) = levels.select_nth_unstable_by(last, |a, b| b.total_cmp(a));
+        Self { level, ties_left: 1 + above.iter().filter(|&&other| other == level).count() }
+    }
+
+    /// The cut that keeps the `count` largest products of two different neurons' `factors`, found without forming them.
+    pub fn of_products(factors: &[usize], count: usize) -> Self {
+        let mut sorted = factors.to_vec();
+        sorted.sort_unstable();
+        let count_above = |level: usize| {
+            let mut smaller = sorted.len();
+            let partners = |&factor: &usize| {
+                while smaller > 0 && factor * sorted[smaller - 1] > level {
+                    smaller -= 1;
+                }
+                sorted.len() - smaller - usize::from(factor * factor > level)
+            };
+            sorted.iter().map(partners).sum::<usize>()
+        };
+        let (mut low, mut high) = (0, sorted.last().map_or(0, |largest| largest * largest));
+        while low < high {
+            let middle = low.midpoint(high);
+            if count_above(middle) <= count {
+                high = middle;
+            } else {
+                low = middle + 1;
+            }
+        }
+        Self { level: low as f64, ties_left: count - count_above(low) }
+    }
+
+    pub fn keeps(&mut self, level: f64) -> bool {
+        if level == self.level && self.ties_left > 0 {
+            self.ties_left -= 1;
+            return true;
+        }
+        level > self.level
+    }
+}
+
+/// A weight to 12 decimals, so that rounding errors do not decide between equals.
+pub fn level(weight: f64) -> f64 {
+    (weight * 1e12).round_ties_even()
+}
+
+/// The `count` pairs of largest weight, the source slowest. An untested pair is never among them.
+pub fn strongest(weights: &Square<f64>, count: usize) -> impl Iterator<Item = (usize, usize)> {
+    let mut levels = Vec::with_capacity(pair_count(weights.size()));
+    weights.off_diagonal().filter(|weight| !weight.is_nan()).for_each(|weight| levels.push(level(weight)));
+    let mut cut = Cut::of_levels(levels, count);
+    ordered_pairs(weights.size()).filter(move |&pair| cut.keeps(level(weights[pair])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::neuro::random::Stream;
+
+    #[test]
+    fn ties_go_to_the_lower_source_and_then_the_lower_target() {
+        let mut weights = Square::filled(3, 0.3);
+        weights[(0, 1)] = f64::NAN;
+        weights[(1, 2)] = 0.1 + 0.2;
+        weights[(2, 1)] = 0.4;
+        assert_eq!(strongest(&weights, 3).collect::<Vec<_>>(), [(0, 2), (1, 0), (2, 1)]);
+        assert_eq!((strongest(&weights, 0).count(), strongest(&weights, 6).count()), (0, 5));
+    }
+
+    #[test]
+    fn the_cut_of_products_keeps_what_the_full_matrix_would() {
+        for stream in (0..200).map(Stream) {
+            let factors: Vec<usize> = (0..7).map(|neuron| stream.below(neuron, 5)).collect();
+            let count = stream.below(7, 43);
+            let products = Square::by_rows(7, |source, row| {
+                row.iter_mut().zip(&factors).for_each(|(weight, other)| *weight = (factors[source] * other) as f64);
+            });
+            let mut cut = Cut::of_products(&factors, count);
+            assert!(ordered_pairs(7).filter(|&pair| cut.keeps(products[pair])).eq(strongest(&products, count)));
+        }
+    }
+}

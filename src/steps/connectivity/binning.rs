@@ -1,0 +1,124 @@
+//! What `reconstruct`, `cross-validate` and `predict` share: a recording's frames, and its blocks of time.
+
+use std::collections::HashMap;
+
+use anyhow::{Context as _, Result, ensure};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::kind::{Context, Mistake};
+use crate::neuro::connectivity::frames::Folds;
+use crate::neuro::connectivity::is_constant;
+use crate::neuro::recording::{Raster, Recording};
+use crate::neuro::statistics::mean;
+use crate::steps::shared::recording;
+use crate::table::{Column, Table};
+use crate::text;
+
+/// How many neurons a warning names.
+const MOST_NAMED: usize = 20;
+
+/// The input `recording`, with room for `bytes_per_pair` for each pair of its neurons, and a warning about twins.
+pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recording> {
+    let recording = recording::read(context, "recording")?;
+    let neurons = recording.trains.len();
+    context
+        .reserve("recording", bytes_per_pair * (neurons as f64).powi(2) + 64.0 * recording.spike_count() as f64)
+        .with_context(|| format!("{neurons} neurons have too many pairs; `select` fewer where they are read"))?;
+    if neurons < 2 {
+        context.warn(format!("the recording has {}, so there are no pairs", text::count(neurons, "neuron")));
+    }
+    let mut first_with_train: HashMap<Vec<u64>, &String> = HashMap::new();
+    let mut twins = Vec::new();
+    for (name, train) in recording.neurons.names.iter().zip(&recording.trains) {
+        let times = train.times_s.iter().map(|time_s| time_s.to_bits()).collect();
+        let first = *first_with_train.entry(times).or_insert(name);
+        if first != name && !train.times_s.is_empty() {
+            twins.push(format!("`{name}` repeats `{first}`"));
+        }
+    }
+    if !twins.is_empty() {
+        context.warn(format!("some neurons have the very same spikes: {}", text::list(twins, MOST_NAMED)));
+    }
+    Ok(recording)
+}
+
+/// Warns of the neurons for which `applies` holds, if there are any.
+pub fn warn_of_neurons(context: &Context, recording: &Recording, what: &str, applies: impl Fn(usize) -> bool) {
+    let names = recording.neurons.names.iter().enumerate().filter(|&(neuron, _)| applies(neuron));
+    let names: Vec<String> = names.map(|(_, name)| format!("`{name}`")).collect();
+    if !names.is_empty() {
+        context.warn(format!("{what}: {}", text::list(names, MOST_NAMED)));
+    }
+}
+
+/// The width of a frame in seconds, and the raster, with warnings about neurons that tell nothing.
+pub fn raster(context: &Context, recording: &Recording, bin_ms: Option<f64>) -> Result<(f64, Raster)> {
+    let frame_s = recording.clock.frame_s;
+    let bin_s = bin_ms.map(|bin_ms| bin_ms / 1000.0).or(frame_s);
+    let bin_s = bin_s.context("the recording has no frames of its own, so `bin_ms` must be set")?;
+    if let Some(frame_s) = frame_s.filter(|frame_s| bin_s < 0.99 * frame_s) {
+        context.warn(format!(
+            "`bin_ms` is shorter than the recording's frame of {:.3} ms, so some bins can hold no spike",
+            frame_s * 1000.0
+        ));
+    }
+    let raster = recording.raster(bin_s)?;
+    ensure!(
+        raster.frames > 0 || recording.spike_count() == 0,
+        "the recording lasts {} s, which is less than one bin; lower `bin_ms`",
+        text::number(recording.duration_s())
+    );
+    let counts = &raster.counts;
+    warn_of_neurons(context, recording, "silent neurons have weight 0 with all others", |neuron| {
+        counts[neuron].is_empty()
+    });
+    warn_of_neurons(context, recording, "neurons that fire alike in every frame correlate with nobody", |neuron| {
+        !counts[neuron].is_empty() && is_constant(&counts[neuron], raster.frames)
+    });
+    Ok((bin_s, raster))
+}
+
+// The keys that cut a recording into frames and folds.
+#[derive(Deserialize, JsonSchema)]
+pub struct Blocks {
+    /// The width of a frame, in ms. By default, the recording's own frame.
+    #[schemars(range(max = 1e9), extend("exclusiveMinimum" = 0))]
+    pub bin_ms: Option<f64>,
+    /// The number of equal blocks of time, which is also the number of folds.
+    #[schemars(range(min = 2, max = 10_000), extend("default" = 20))]
+    blocks: usize,
+    /// How many consecutive blocks each fold holds out for testing.
+    #[schemars(range(min = 1, max = 9999), extend("default" = 4))]
+    test_blocks: usize,
+}
+
+impl Blocks {
+    pub fn mistakes(&self) -> Vec<Mistake> {
+        let message = format!(
+            "`test_blocks` ({}) must be less than `blocks` ({}), to leave some for training",
+            self.test_blocks, self.blocks
+        );
+        (self.test_blocks >= self.blocks).then(|| Mistake::new("test_blocks", message)).into_iter().collect()
+    }
+
+    pub fn folds(&self, raster: &Raster) -> Result<Folds> {
+        Folds::new(raster.frames, self.blocks, self.test_blocks)
+    }
+}
+
+/// The mean of the values that are defined.
+pub fn defined_mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    mean(&values.into_iter().filter(|value| !value.is_nan()).collect::<Vec<_>>())
+}
+
+/// The tables `folds`, which numbers the rows of `measures`, and `summary`, which holds their means.
+pub fn fold_tables(measures: Table) -> (Table, Table) {
+    let mut folds = Table::new().with("fold", Column::counts(1..=measures.rows()));
+    let mut summary = Table::new();
+    for (name, column) in measures.into_columns() {
+        summary = summary.with(&name, Column::floats([defined_mean(column.cells().filter_map(|cell| cell.number()))]));
+        folds = folds.with(name, column);
+    }
+    (folds, summary)
+}

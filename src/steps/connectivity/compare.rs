@@ -1,0 +1,141 @@
+//! The `compare` step.
+
+use std::collections::{HashMap, HashSet};
+
+use anyhow::{Context as _, Result, bail};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::edges::Edges;
+use crate::kind::{Context, Input, Output, Outputs, Part, Step, Supplied};
+use crate::neuro::connectivity::scores::{Question, Scores, Tally};
+use crate::neuro::recording::Neurons;
+use crate::steps::shared::network;
+use crate::table::{Column, Table};
+use crate::text;
+
+/// Scores a network against a reference, on its links or on its feedback loops.
+///
+/// Every pair of the neurons of either counts. A pair that is absent or untested is not linked, and ranks last. Where
+/// `edges` has no `linked` column, a weight other than 0 is a link; where it has no `weight`, a link weighs 1. With
+/// `gather`, the pairs of all the gathered networks are pooled, each network against its own reference.
+#[derive(Deserialize, JsonSchema)]
+pub struct Compare {
+    /// What is scored.
+    #[schemars(extend("default" = "links"))]
+    on: Question,
+}
+
+impl Step for Compare {
+    const KIND: &'static str = "compare";
+    const INPUTS: &'static [Input] = &[
+        network::input("network", "The network to score."),
+        network::input("reference", "The network that is taken as true."),
+    ];
+    const OUTPUTS: &'static [Output] = &[Output::new(
+        "scores",
+        "One row: the counts `tp`, `fp`, `fn`, `tn`; `precision`, `recall`, `mcc`, `accuracy`; `accuracy_trivial` (of \
+         always no or always yes, whichever is better); `auc` and `average_precision` (pairs ranked by weight); \
+         `weight_correlation` (for `links`); `fp_ratio` and `fn_ratio` (shares of all pairs).",
+    )];
+    const VIEWS: &'static str = r#"
+        [[report]]
+        table = "scores"
+    "#;
+
+    fn run(&self, context: &Context) -> Result<Outputs> {
+        let couples = couples(context.supplied("network")?, context.supplied("reference")?);
+        let mut tally = Tally::default();
+        let mut most_pairs: f64 = 0.0;
+        for (done, (network, reference)) in couples.iter().enumerate() {
+            let network = Edges::read(context, network).context("the input `network`")?;
+            let reference = Edges::read(context, reference).context("the input `reference`")?;
+            let neurons = all_neurons(context, &network, &reference)?;
+            // The matrices are freed after each couple, so only a larger one needs more.
+            let pairs = (neurons.names.len() as f64).powi(2);
+            let bytes_per_pair = if self.on == Question::ReachableLoops { 50.0 } else { 24.0 };
+            context.reserve("network", bytes_per_pair * (pairs - most_pairs).max(0.0) + 8.0 * pairs)?;
+            most_pairs = most_pairs.max(pairs);
+            tally.add(
+                &network.network(&neurons).context("the input `network`")?,
+                &reference.network(&neurons).context("the input `reference`")?,
+                self.on,
+            );
+            context.progress((done + 1) as f64 / couples.len() as f64);
+        }
+        Ok(vec![("scores", table(&tally.scores()))])
+    }
+}
+
+/// Each gathered network with the references that have its labels on the axes that both have.
+fn couples<'a>(networks: &'a Supplied, references: &'a Supplied) -> Vec<(&'a Part, &'a Part)> {
+    let shared: Vec<&String> = networks.axes.iter().filter(|axis| references.axes.contains(axis)).collect();
+    let labels = |supplied: &Supplied, part: &Part| -> Vec<String> {
+        let places = shared.iter().filter_map(|&axis| supplied.axes.iter().position(|own| own == axis));
+        places.map(|place| part.labels[place].to_string()).collect()
+    };
+    let mut by_labels: HashMap<Vec<String>, Vec<&Part>> = HashMap::new();
+    for reference in &references.parts {
+        by_labels.entry(labels(references, reference)).or_default().push(reference);
+    }
+    let with_references = |network: &'a Part| {
+        by_labels.get(&labels(networks, network)).into_iter().flatten().map(move |&reference| (network, reference))
+    };
+    networks.parts.iter().flat_map(with_references).collect()
+}
+
+/// The neurons of both, with a warning where one side lists all of its own and lacks some of the other's.
+fn all_neurons(context: &Context, network: &Edges, reference: &Edges) -> Result<Neurons> {
+    let missing_from = |own: &Edges, other: &Edges| -> Vec<String> {
+        let known: HashSet<&String> = own.neurons.names.iter().collect();
+        other.neurons.names.iter().filter(|name| !known.contains(name)).cloned().collect()
+    };
+    let quoted = |names: &[String]| text::list(names.iter().map(|name| format!("`{name}`")), 5);
+    let (names, true_names) = (&network.neurons.names, &reference.neurons.names);
+    let (unscored, unknown) = (missing_from(network, reference), missing_from(reference, network));
+    let is_disjoint = !names.is_empty() && !true_names.is_empty() && unknown.len() == names.len();
+    if is_disjoint {
+        let message = format!(
+            "`network` and `reference` share no neuron: one has {}, the other {}",
+            quoted(names),
+            quoted(true_names)
+        );
+        // Two short lists of links may miss each other by chance; two full lists of neurons cannot.
+        if network.is_complete || reference.is_complete {
+            bail!(message);
+        }
+        context.warn(message);
+    }
+    for (input, edges, missing) in [("network", network, &unscored), ("reference", reference, &unknown)] {
+        if edges.is_complete && !missing.is_empty() {
+            context.warn(format!(
+                "`{input}` lacks the neurons {}; their pairs count as not linked in it",
+                quoted(missing)
+            ));
+        }
+    }
+    Ok(Neurons::named(names.iter().cloned().chain(unscored).collect()))
+}
+
+fn table(scores: &Scores) -> Table {
+    let counts = [
+        ("tp", scores.true_positives),
+        ("fp", scores.false_positives),
+        ("fn", scores.false_negatives),
+        ("tn", scores.true_negatives),
+    ];
+    let measures = [
+        ("precision", scores.precision()),
+        ("recall", scores.recall()),
+        ("mcc", scores.mcc()),
+        ("accuracy", scores.share(scores.true_positives + scores.true_negatives)),
+        ("accuracy_trivial", scores.trivial_accuracy()),
+        ("auc", scores.auc),
+        ("average_precision", scores.average_precision),
+        ("weight_correlation", scores.weight_correlation),
+        ("fp_ratio", scores.share(scores.false_positives)),
+        ("fn_ratio", scores.share(scores.false_negatives)),
+    ];
+    let table = counts.into_iter().fold(Table::new(), |table, (name, count)| table.with(name, Column::counts([count])));
+    measures.into_iter().fold(table, |table, (name, value)| table.with(name, Column::floats([value])))
+}

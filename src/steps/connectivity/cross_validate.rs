@@ -1,0 +1,101 @@
+//! The `cross-validate` step.
+
+use anyhow::Result;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::binning::{self, Blocks, defined_mean};
+use crate::kind::{Context, Input, Mistake, Output, Outputs, Step};
+use crate::neuro::connectivity::Estimator;
+use crate::neuro::connectivity::square::pair_count;
+use crate::neuro::connectivity::validation::{Fold, Validation};
+use crate::steps::shared::recording;
+use crate::steps::shared::seed::Seed;
+use crate::table::{Column, Table};
+
+/// Builds a network on part of a recording, and measures how many of the links seen in the rest it covers.
+///
+/// `time-ordered`, `co-occurrence` and `merged` are tested on their own links. Any other method is tested on those of
+/// `merged`, and keeps as many links as `merged` has in training. Coverage is a recall, which a dense network earns for
+/// nothing, so two controls stand beside it: a network of as many links chosen by firing rates alone, and the whole
+/// validation repeated with each neuron's train rotated by a random offset.
+#[derive(Deserialize, JsonSchema)]
+pub struct CrossValidate {
+    #[serde(flatten)]
+    estimator: Estimator,
+    #[serde(flatten)]
+    blocks: Blocks,
+    /// How many times the trains are rotated for `coverage_shuffled`. With 0 it is null.
+    #[schemars(range(max = 10_000), extend("default" = 5))]
+    shuffles: usize,
+    /// Seeds the rotations.
+    seed: Seed,
+}
+
+impl Step for CrossValidate {
+    const KIND: &'static str = "cross-validate";
+    const INPUTS: &'static [Input] = &[recording::input("recording", "The spikes.")];
+    const OUTPUTS: &'static [Output] = &[
+        Output::new(
+            "folds",
+            "One row per fold: `fold`, `train_links`, `test_links`, `covered` (links in both), `coverage` (covered \
+             over test links), `precision` (covered over training links), `density` (training links over ordered pairs).",
+        ),
+        Output::new(
+            "summary",
+            "One row: the folds' means under the same names, and the controls `coverage_shuffled` and \
+             `coverage_firing_rate`.",
+        ),
+    ];
+    const VIEWS: &'static str = r#"
+        [[report]]
+        table = "summary"
+    "#;
+
+    fn mistakes(&self) -> Vec<Mistake> {
+        self.blocks.mistakes()
+    }
+
+    fn run(&self, context: &Context) -> Result<Outputs> {
+        // A word of links for each pair and, unless the method only counts, two matrices of weights.
+        let bytes_per_pair = if self.estimator.method.strategy_lags().is_some() { 8.0 } else { 28.0 };
+        let recording = binning::read_recording(context, bytes_per_pair)?;
+        let (bin_s, raster) = binning::raster(context, &recording, self.blocks.bin_ms)?;
+        let folds = self.blocks.folds(&raster)?;
+        let validation =
+            Validation { estimator: &self.estimator, recording: &recording, raster: &raster, bin_s, folds };
+
+        let progress = |round: usize, part: f64| context.progress((round as f64 + part) / (self.shuffles + 1) as f64);
+        let (own, by_rate) = validation.with_rate_control(&|part| progress(0, part))?;
+        let mut shuffled = Vec::new();
+        for round in 1..=self.shuffles {
+            progress(round, 0.0);
+            let stream = self.seed.stream().child(round as u64);
+            shuffled.push(mean_coverage(&validation.shuffled(stream, &|part| progress(round, part))?));
+        }
+
+        let empty = own.iter().filter(|fold| fold.test_links == 0).count();
+        if empty > 0 {
+            context.warn(format!("{empty} of the {} folds have no test links, and so no coverage", own.len()));
+        }
+        let (folds, summary) = binning::fold_tables(measures(&own, pair_count(raster.counts.len())));
+        let summary = summary
+            .with("coverage_shuffled", Column::floats([defined_mean(shuffled)]))
+            .with("coverage_firing_rate", Column::floats([mean_coverage(&by_rate)]));
+        Ok(vec![("folds", folds), ("summary", summary)])
+    }
+}
+
+fn mean_coverage(folds: &[Fold]) -> f64 {
+    defined_mean(folds.iter().map(Fold::coverage))
+}
+
+fn measures(folds: &[Fold], pairs: usize) -> Table {
+    Table::new()
+        .with("train_links", Column::counts(folds.iter().map(|fold| fold.train_links)))
+        .with("test_links", Column::counts(folds.iter().map(|fold| fold.test_links)))
+        .with("covered", Column::counts(folds.iter().map(|fold| fold.covered)))
+        .with("coverage", Column::floats(folds.iter().map(Fold::coverage)))
+        .with("precision", Column::floats(folds.iter().map(|fold| fold.covered as f64 / fold.train_links as f64)))
+        .with("density", Column::floats(folds.iter().map(|fold| fold.train_links as f64 / pairs as f64)))
+}
