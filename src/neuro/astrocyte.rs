@@ -1,1 +1,0 @@
-//! The neuron-astrocyte network.

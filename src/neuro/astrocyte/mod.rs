@@ -1,0 +1,196 @@
+//! The neuron-astrocyte network of Polykretis, Ivanov and Michmizos (2018).
+//!
+//! Synapses release glutamate onto the tips of a branched astrocyte, whose calcium waves send slow inward currents into
+//! the postsynaptic neurons. Nothing feeds back, so the three are computed in that order.
+
+mod chemistry;
+mod constants;
+mod grid;
+mod history;
+mod lanes;
+mod neuron;
+mod stimulus;
+mod synapse;
+#[cfg(test)]
+mod tests;
+pub mod tree;
+
+use multiversion::multiversion;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use chemistry::{Row, Stage, heun};
+use constants::{Chemistry, Postsynaptic, Release};
+use grid::Grid;
+pub use history::Course;
+use history::History;
+use lanes::{Lanes, WIDTH};
+pub use neuron::{Comparison, Sic};
+pub use stimulus::Bursts;
+use synapse::{Pulse, Receptors};
+use tree::{Part, Tree};
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+pub struct Model {
+    #[serde(flatten)]
+    pub release: Release,
+    #[serde(flatten)]
+    pub chemistry: Chemistry,
+    #[serde(flatten)]
+    pub postsynaptic: Postsynaptic,
+}
+
+/// Synapses and neurons move in ticks, and the astrocyte in steps of several ticks.
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub tick_s: f64,
+    pub ticks_per_step: usize,
+    pub steps_per_sample: usize,
+    pub steps: usize,
+}
+
+/// Synapses, and their neurons, are listed microdomain by microdomain.
+pub struct Run {
+    /// For each compartment.
+    pub courses: Vec<Course>,
+    /// For each synapse that had a spike, its number and the highest glutamate from each sample until the next, in µM.
+    pub glutamate: Vec<(usize, Vec<f64>)>,
+    /// For each neuron.
+    pub sics: Vec<Vec<Sic>>,
+    /// For each neuron, the ticks at which it fired.
+    pub spikes: Vec<Vec<usize>>,
+    /// How far calcium still moved by itself when the run began, in µM.
+    pub unrest_um: f64,
+}
+
+impl Timing {
+    pub fn step_s(&self) -> f64 {
+        self.tick_s * self.ticks_per_step as f64
+    }
+
+    pub fn ticks(&self) -> usize {
+        self.steps * self.ticks_per_step
+    }
+
+    /// The first is at time 0.
+    pub fn samples(&self) -> usize {
+        self.steps / self.steps_per_sample + 1
+    }
+}
+
+impl Model {
+    /// The longest step in which the astrocyte can be integrated, in seconds, and the constant that limits it.
+    pub fn longest_step(&self, tree: &Tree) -> (f64, &'static str) {
+        self.chemistry.longest_step(&Grid::new(tree))
+    }
+
+    /// The number of equal parts in which each of the astrocyte's steps has to be taken.
+    pub fn substeps(&self, tree: &Tree, timing: &Timing) -> usize {
+        (timing.step_s() / self.longest_step(tree).0).ceil() as usize
+    }
+
+    /// Runs the network from rest. `input` has each synapse's spikes as ascending ticks, and a compartment carries a
+    /// wave once its calcium is `wave_um`.
+    pub fn simulate(
+        &self,
+        tree: &Tree,
+        input: &[Vec<usize>],
+        timing: &Timing,
+        wave_um: f64,
+        progress: &dyn Fn(f64),
+    ) -> Run {
+        let grid = Grid::new(tree);
+        let pulses: Vec<Vec<Pulse>> = input.iter().map(|spikes| self.release.pulses(spikes, timing.tick_s)).collect();
+        let rest = self.chemistry.rest(tree, &grid);
+        let mut astrocyte = Astrocyte {
+            tips: self.tips(tree, &grid, &pulses, timing),
+            rows: rest.rows,
+            history: History::new(&grid, timing.samples(), wave_um),
+            sics: vec![Vec::new(); input.len()],
+        };
+        integrate(self, &grid, timing, self.substeps(tree, timing), &mut astrocyte, progress);
+
+        let Astrocyte { rows, history, sics, .. } = astrocyte;
+        let drives: Vec<_> =
+            sics.iter().enumerate().map(|(neuron, own)| self.postsynaptic.drive(neuron % tree.synapses, own)).collect();
+        let active = pulses.iter().enumerate().filter(|(_, own)| !own.is_empty());
+        Run {
+            courses: history.finish(&grid, &rows),
+            glutamate: active.map(|(synapse, own)| (synapse, self.release.envelope(own, timing))).collect(),
+            spikes: self.postsynaptic.spikes(&drives, timing.ticks(), timing.tick_s),
+            sics,
+            unrest_um: rest.unrest_um,
+        }
+    }
+
+    fn tips(&self, tree: &Tree, grid: &Grid, pulses: &[Vec<Pulse>], timing: &Timing) -> Vec<Tips> {
+        let slots = tree.compartments.iter().zip(&grid.slots).filter(|(compartment, _)| compartment.part == Part::Peri);
+        let tips = |(first, (_, slot)): (usize, (_, &grid::Slot))| {
+            let synapses: Vec<usize> = (first..pulses.len()).step_by(tree.synapses).take(WIDTH).collect();
+            let own: Vec<&[Pulse]> = synapses.iter().map(|&synapse| &pulses[synapse][..]).collect();
+            let receptors = Receptors::new(&own, &self.release, timing.tick_s);
+            Tips { row: slot.row, synapses, receptors, calcium: Lanes::default(), rise: Lanes::default() }
+        };
+        slots.enumerate().filter(|(_, (_, slot))| slot.lane == 0).map(tips).collect()
+    }
+}
+
+struct Astrocyte {
+    rows: Vec<Row>,
+    tips: Vec<Tips>,
+    history: History,
+    sics: Vec<Vec<Sic>>,
+}
+
+/// One row of perisynaptic processes.
+struct Tips {
+    row: usize,
+    /// The synapse of each lane in use.
+    synapses: Vec<usize>,
+    receptors: Receptors,
+    /// The calcium before the present step, and what it gained in the step before.
+    calcium: Lanes,
+    rise: Lanes,
+}
+
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn integrate(
+    model: &Model,
+    grid: &Grid,
+    timing: &Timing,
+    substeps: usize,
+    cell: &mut Astrocyte,
+    progress: &dyn Fn(f64),
+) {
+    let (mut spare, mut production) = (cell.rows.clone(), vec![Lanes::default(); grid.parts.len()]);
+    cell.history.watch(&cell.rows);
+    cell.history.sample(grid, &cell.rows);
+    for done in 1..=timing.steps {
+        let ticks = (done - 1) * timing.ticks_per_step..done * timing.ticks_per_step;
+        for tips in &mut cell.tips {
+            tips.calcium = cell.rows[tips.row].calcium;
+            production[tips.row] = tips.receptors.produce(&model.chemistry, tips.calcium, ticks.clone());
+        }
+        let stage = Stage { step_s: timing.step_s() / substeps as f64, production: &production };
+        for _ in 0..substeps {
+            heun(&model.chemistry, grid, stage, &mut cell.rows, &mut spare);
+        }
+        for tips in &mut cell.tips {
+            // A peak is known one step late, and that is when its current starts.
+            let rise = cell.rows[tips.row].calcium - tips.calcium;
+            for (lane, &synapse) in tips.synapses.iter().enumerate() {
+                if tips.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 {
+                    cell.sics[synapse].extend(model.postsynaptic.sic(tips.calcium.0[lane], ticks.end));
+                }
+            }
+            tips.rise = rise;
+        }
+        cell.history.watch(&cell.rows);
+        if done % timing.steps_per_sample == 0 {
+            cell.history.sample(grid, &cell.rows);
+        }
+        if done % 1000 == 0 {
+            progress(done as f64 / timing.steps as f64);
+        }
+    }
+}

@@ -1,1 +1,0 @@
-//! A multi-compartment pyramidal cell.
