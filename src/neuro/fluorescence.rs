@@ -1,1 +1,87 @@
-//! Calcium fluorescence from spikes.
+//! The fluorescence that a calcium indicator would show for a train of spikes.
+
+use super::random::Stream;
+use super::recording::{Clock, Train};
+
+/// A linear indicator, and the camera that watches it.
+#[derive(Clone, Copy, Debug)]
+pub struct Indicator {
+    pub decay_s: f64,
+    /// Shorter than the decay. With 0, a spike takes full effect at once.
+    pub rise_s: f64,
+    /// The SD of the white noise, where one spike peaks at 1.
+    pub noise: f64,
+}
+
+impl Indicator {
+    /// dF/F at the start of each frame. Spikes are not rounded to frames: each has decayed for as long as has passed.
+    pub fn trace(&self, train: &Train, start_s: f64, frame_s: f64, frames: usize, stream: Stream) -> Vec<f64> {
+        let mut trace = exponential_response(train, self.decay_s, start_s, frame_s, frames);
+        if self.rise_s > 0.0 {
+            let peak = self.peak();
+            for (value, pending) in
+                trace.iter_mut().zip(exponential_response(train, self.rise_s, start_s, frame_s, frames))
+            {
+                *value = (*value - pending) / peak;
+            }
+        }
+        if self.noise > 0.0 {
+            for (value, frame) in trace.iter_mut().zip(0..) {
+                *value += self.noise * stream.normal(frame);
+            }
+        }
+        trace
+    }
+
+    /// The largest value of the difference of the two exponentials.
+    fn peak(&self) -> f64 {
+        let ratio = self.rise_s / self.decay_s;
+        (1.0 - ratio) * libm::pow(ratio, ratio / (1.0 - ratio))
+    }
+}
+
+fn exponential_response(train: &Train, constant_s: f64, start_s: f64, frame_s: f64, frames: usize) -> Vec<f64> {
+    let mut response = vec![0.0; frames];
+    // Counting backwards from the start puts a spike on a frame's edge into that frame, whatever the rounding.
+    let backwards = Clock { start_s: -start_s, ..Clock::default() };
+    for (spike, &time_s) in train.times_s.iter().enumerate() {
+        let frame = (-backwards.bin(-time_s, frame_s)).max(0.0);
+        if let Some(value) = response.get_mut(frame as usize) {
+            let age_s = (frame * frame_s - (time_s - start_s)).max(0.0);
+            *value += train.amplitudes.as_ref().map_or(1.0, |sizes| sizes[spike]) * libm::exp(-age_s / constant_s);
+        }
+    }
+    let kept = libm::exp(-frame_s / constant_s);
+    let mut level: f64 = 0.0;
+    for value in &mut response {
+        // A long silence would otherwise end in subnormal numbers, which are very slow.
+        level = *value + if level.abs() < 1e-100 { 0.0 } else { kept * level };
+        *value = level;
+    }
+    response
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_spike_decays_from_its_own_time() {
+        let indicator = Indicator { decay_s: 0.5, rise_s: 0.0, noise: 0.0 };
+        for start_s in [0.0, 86_400.0] {
+            let train = Train::new(vec![start_s + 0.3, start_s + 0.55], Some(vec![1.0, 2.0]));
+            let trace = indicator.trace(&train, start_s, 0.1, 8, Stream(1));
+            assert_eq!(trace[..3], [0.0; 3]);
+            assert!((trace[3] - 1.0).abs() < 1e-9);
+            assert!((trace[7] - (-0.8f64).exp() - 2.0 * (-0.3f64).exp()).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn a_slow_rise_still_peaks_at_one() {
+        let indicator = Indicator { decay_s: 1.0, rise_s: 0.2, noise: 0.0 };
+        let trace = indicator.trace(&Train::new(vec![0.0], None), 0.0, 0.001, 2000, Stream(1));
+        assert_eq!(trace[0], 0.0);
+        assert!((trace.into_iter().fold(0.0, f64::max) - 1.0).abs() < 1e-5);
+    }
+}

@@ -1,5 +1,15 @@
 //! Steps between traces and spikes.
 
+mod compare_spikes;
+mod example;
+mod preprocess;
+mod quality;
+mod simulate_imaging;
+
 use crate::kind::Kind;
 
-pub static KINDS: &[Kind] = &[];
+pub static KINDS: &[Kind] = &[
+    Kind::of::<simulate_imaging::SimulateImaging>(),
+    Kind::of::<preprocess::Preprocess>(),
+    Kind::of::<compare_spikes::CompareSpikes>(),
+];

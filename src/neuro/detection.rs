@@ -1,1 +1,0 @@
-//! Spikes from traces.

@@ -1,0 +1,141 @@
+//! The slow level on which calcium transients ride.
+
+use std::ops::Range;
+
+use super::series::{Series, extremes};
+use crate::neuro::statistics::{mean, median};
+
+/// The window is cut into this many blocks, whose means are quiet enough to take a minimum of.
+const BLOCKS_PER_WINDOW: f64 = 60.0;
+const FEWEST_SAMPLES_PER_BLOCK: usize = 6;
+/// Between these, a baseline could be either dF/F or raw fluorescence.
+const LOWEST_BRIGHTNESS: f64 = 0.5;
+const HIGHEST_DFF: f64 = 30.0;
+
+/// A baseline, as straight lines between knots.
+#[derive(Clone, Debug)]
+pub struct Baseline {
+    pieces: Vec<Piece>,
+    /// The SD of the trace's noise.
+    noise: f64,
+    reaches_zero: bool,
+}
+
+/// Samples that share a baseline, with its level in the middle of each block of them.
+#[derive(Clone, Debug)]
+struct Piece {
+    samples: usize,
+    levels: Vec<f64>,
+}
+
+impl Baseline {
+    /// Follows the floor of the trace, under anything that lasts less than `window_s`. The series is not empty.
+    pub fn of(series: &Series, window_s: f64) -> Self {
+        let (noise, window) = (series.noise(), window_s / series.frame_s);
+        let piece = |range: Range<usize>| Piece::new(&series.values[range], window, noise);
+        let reaches_zero = series.values.iter().any(|&value| value < 3.0 * noise);
+        Self { pieces: sessions(series, window).into_iter().map(piece).collect(), noise, reaches_zero }
+    }
+
+    /// The level at each sample.
+    pub fn values(&self) -> Vec<f64> {
+        let mut values = Vec::with_capacity(self.pieces.iter().map(|piece| piece.samples).sum());
+        for Piece { samples, levels } in &self.pieces {
+            let blocks_per_sample = levels.len() as f64 / *samples as f64;
+            values.extend((0..*samples).map(|sample| {
+                let position = (sample as f64 + 0.5) * blocks_per_sample - 0.5;
+                let before = (position as usize).min(levels.len().saturating_sub(2));
+                let slope = levels.get(before + 1).map_or(0.0, |after| after - levels[before]);
+                levels[before] + slope * (position - before as f64)
+            }));
+        }
+        values
+    }
+
+    /// Whether the level looks like a brightness. That of dF/F is near 0, or in a busy neuron at least comes from there.
+    pub fn looks_raw(&self) -> bool {
+        let level = median(&mut self.levels());
+        level > 3.0 * self.noise && level > if self.reaches_zero { HIGHEST_DFF } else { LOWEST_BRIGHTNESS }
+    }
+
+    /// Whether the level stays clear of 0, as it must for dF/F to mean anything.
+    pub fn can_divide(&self) -> bool {
+        extremes(&self.values()).is_some_and(|(lowest, _)| lowest > self.noise)
+    }
+
+    /// The level in the first fifth of the trace, and in the last.
+    pub fn early_and_late(&self) -> (f64, f64) {
+        let levels = self.levels();
+        let fifth = levels.len().div_ceil(5);
+        (mean(&levels[..fifth]), mean(&levels[levels.len() - fifth..]))
+    }
+
+    fn levels(&self) -> Vec<f64> {
+        self.pieces.iter().flat_map(|piece| piece.levels.iter().copied()).collect()
+    }
+}
+
+/// The brightness may jump over a gap, so a new baseline starts there, unless either side is too short to have its own.
+fn sessions(series: &Series, window: f64) -> Vec<Range<usize>> {
+    let (total, fewest) = (series.values.len(), (window / 4.0).max(1.0) as usize);
+    let mut sessions = Vec::new();
+    let mut start = 0;
+    for end in series.stretches.iter().map(|stretch| stretch.end) {
+        if end == total || (end - start).min(total - end) >= fewest {
+            sessions.push(start..end);
+            start = end;
+        }
+    }
+    sessions
+}
+
+impl Piece {
+    fn new(values: &[f64], window: f64, noise: f64) -> Self {
+        let samples = values.len();
+        let wanted = ((window / BLOCKS_PER_WINDOW).round() as usize).min(samples / 20).max(FEWEST_SAMPLES_PER_BLOCK);
+        let blocks = (samples / wanted).max(1);
+        let means: Vec<f64> =
+            (0..blocks).map(|block| mean(&values[block * samples / blocks..(block + 1) * samples / blocks])).collect();
+        let reach = ((window / wanted as f64 / 2.0) as usize).clamp(1, blocks);
+
+        let trend = bleaching(&means, (reach / 4).min(blocks / 4));
+        let rest: Vec<f64> = means.iter().zip(&trend).map(|(mean, trend)| mean - trend).collect();
+        let lowest = running(&rest, reach, |near| near.iter().copied().fold(f64::INFINITY, f64::min));
+        let floor = running(&lowest, reach, |near| near.iter().copied().fold(f64::NEG_INFINITY, f64::max));
+        let floor = running(&floor, reach / 2, mean);
+        // The least of n normal values lies about 1.13 (ln n)^0.5 SDs below their mean, for the n that occur here.
+        let bias = 1.13 * libm::log((2 * reach + 1).min(blocks) as f64).sqrt() * noise / (wanted as f64).sqrt();
+        Self { samples, levels: floor.iter().zip(trend).map(|(floor, trend)| floor + trend + bias).collect() }
+    }
+}
+
+fn running(values: &[f64], reach: usize, statistic: impl Fn(&[f64]) -> f64) -> Vec<f64> {
+    (0..values.len()).map(|at| statistic(&values[at.saturating_sub(reach)..values.len().min(at + reach + 1)])).collect()
+}
+
+/// The highest curve below the values that only falls, and ever more slowly, as bleaching does.
+///
+/// A running minimum alone would sit too low at the start, where the fall is steepest. The first `unsure` values only
+/// continue the line of the next ones, or a transient at the very start would pass for bleaching.
+fn bleaching(values: &[f64], unsure: usize) -> Vec<f64> {
+    let lowest = (0..values.len()).min_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
+    let slope = |from: usize, to: usize| (values[to] - values[from]) / (to - from) as f64;
+    let mut hull: Vec<usize> = Vec::new();
+    for next in 0..=lowest {
+        while matches!(hull[..], [.., first, second] if slope(first, second) >= slope(second, next)) {
+            hull.pop();
+        }
+        hull.push(next);
+    }
+    let mut curve = vec![values[lowest]; values.len()];
+    for pair in hull.windows(2) {
+        for (steps, level) in curve[pair[0]..pair[1]].iter_mut().enumerate() {
+            *level = values[pair[0]] + slope(pair[0], pair[1]) * steps as f64;
+        }
+    }
+    for early in 0..unsure {
+        let fall = (curve[unsure] - curve[2 * unsure]) / unsure as f64;
+        curve[early] = curve[unsure] + fall * (unsure - early) as f64;
+    }
+    curve
+}

@@ -1,0 +1,98 @@
+//! How fast an indicator's signal decays, judged from the trace alone.
+
+use std::f64::consts::E;
+
+use super::pools::{self, Pool};
+use super::series::Series;
+use crate::neuro::statistics::mean;
+
+/// The decay is fitted to means over this long, in which the indicator's rise hardly shows.
+const DECAY_BLOCK_S: f64 = 0.07;
+/// The share of a trace's variance that one exponential is not expected to explain, however little noise there is.
+const MODEL_ERROR: f64 = 0.02;
+/// Plain generalised cross-validation, with 1, is known to overfit.
+const COST_PER_JUMP: f64 = 1.4;
+/// The pull towards a usual decay, which decides only where the trace does not.
+const USUAL_DECAY_PULL: f64 = 0.01;
+/// Skew is measured on means over this long, which the fastest indicators outlast.
+const SKEW_BLOCK_S: f64 = 0.035;
+/// The standard errors by which skew must stand out to be used.
+const CLEAR_SKEW: f64 = 3.0;
+/// How much longer than the skew's the decay may be, since noise can end the skew's fall early.
+const SKEW_ALLOWANCE: f64 = 1.1;
+
+/// The decay's time constant, for a series whose noise has the SD `unit`.
+///
+/// Two estimates err on the long side for different reasons: the fit where the background wanders, and the skew where
+/// spikes come in bursts. So the shorter is the better.
+pub fn estimate_s(series: &Series, unit: f64) -> f64 {
+    let fitted_s = fitted_s(series, unit);
+    skew_decay_s(series, unit, fitted_s).map_or(fitted_s, |skew_s| fitted_s.min(SKEW_ALLOWANCE * skew_s))
+}
+
+/// The decay with the best generalised cross-validation score.
+///
+/// Too slow a decay cannot follow the trace down, and too fast a one spends a jump on every sample to stay up.
+fn fitted_s(series: &Series, unit: f64) -> f64 {
+    let (block_s, stretches) = block_means(series, DECAY_BLOCK_S, unit);
+    let count = stretches.iter().map(Vec::len).sum::<usize>() as f64;
+    let squares: f64 = stretches.iter().flatten().map(|value| value * value).sum();
+    let allowance = MODEL_ERROR * (squares - stretches.iter().flatten().sum::<f64>().powi(2) / count);
+    let usual_s = (2.0 * block_s).max(1.0);
+
+    let mut pools = Vec::new();
+    let mut scored = |octaves: f64| {
+        let kept = libm::exp(-block_s / (usual_s * libm::exp2(octaves)));
+        let (mut residual, mut jumps) = (squares, 0);
+        for values in &stretches {
+            pools::fit(values, kept, &mut pools);
+            residual -= pools.iter().map(Pool::explained).sum::<f64>();
+            jumps += pools.len();
+        }
+        let freedom = (1.0 - COST_PER_JUMP * jumps as f64 / count).max(1e-3);
+        let distance = octaves * std::f64::consts::LN_2;
+        (libm::log((residual + allowance) / (freedom * freedom)) + USUAL_DECAY_PULL * distance * distance, octaves)
+    };
+    let better = |best: (f64, f64), other: (f64, f64)| if other.0 < best.0 { other } else { best };
+    let mut best = scored(0.0);
+    best = [-3.0, -1.5, 1.5, 3.0].into_iter().map(&mut scored).fold(best, better);
+    for step in [0.75, 0.375, 0.1875] {
+        best = [best.1 - step, best.1 + step].into_iter().map(&mut scored).fold(best, better);
+    }
+    usual_s * libm::exp2(best.1)
+}
+
+/// How fast the mean of y(t)² y(t + lag) falls with the lag, if it clearly does so within `longest_s`.
+///
+/// Transients point up and so give it a value, while symmetric noise, however slow, gives none.
+fn skew_decay_s(series: &Series, unit: f64, longest_s: f64) -> Option<f64> {
+    let (block_s, stretches) = block_means(series, SKEW_BLOCK_S, unit);
+    let centred = |mut values: Vec<f64>| {
+        let centre = mean(&values);
+        values.iter_mut().for_each(|value| *value -= centre);
+        values
+    };
+    let values = centred(stretches.concat());
+    let squares = centred(values.iter().map(|value| value * value).collect());
+    let products = |first: &[f64], second: &[f64]| first.iter().zip(second).map(|(a, b)| a * b).sum::<f64>();
+    let skew = |lag: usize| products(&squares, &values[lag..]);
+
+    // Lag 0 is left out, since it also holds shot noise and artefacts of a single frame.
+    let first = skew(1);
+    let error = (products(&squares, &squares) * products(&values, &values) / values.len() as f64).sqrt();
+    if first <= CLEAR_SKEW * error {
+        return None;
+    }
+    let lags = std::iter::successors(Some(2), |lag| Some(lag + 1 + lag / 8));
+    let mut lags = lags.take_while(|&lag| lag < values.len() && (lag - 2) as f64 * block_s < longest_s);
+    let (lag, fallen) = lags.find_map(|lag| Some((lag, skew(lag))).filter(|&(_, skew)| skew < first / E))?;
+    Some((lag - 1) as f64 * block_s / libm::log(first / fallen.max(first / (E * E))))
+}
+
+/// The length of a block of about `wanted_s`, and the means of each stretch over such blocks, in units of `unit`.
+fn block_means(series: &Series, wanted_s: f64, unit: f64) -> (f64, Vec<Vec<f64>>) {
+    let block = ((wanted_s / series.frame_s).round() as usize).clamp(1, (series.values.len() / 100).max(1));
+    let means = |values: &[f64]| values.chunks(block).map(|block| mean(block) / unit).collect();
+    let stretches = series.stretches.iter().map(|stretch| means(&series.values[stretch.clone()]));
+    (block as f64 * series.frame_s, stretches.collect())
+}

@@ -1,0 +1,44 @@
+//! Finding spikes in traces of fluorescence or voltage, and scoring them against the true ones.
+
+pub mod analysis;
+mod baseline;
+mod decay;
+pub mod deconvolution;
+pub mod fourier;
+mod pools;
+pub mod scores;
+pub mod series;
+pub mod voltage;
+
+#[cfg(test)]
+mod tests;
+
+/// A spike, or several that could not be told apart.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Event {
+    /// An index into the series.
+    pub sample: usize,
+    pub amplitude: f64,
+}
+
+/// What a method made of one trace.
+#[derive(Clone, Debug, Default)]
+pub struct Detection {
+    /// In order of time.
+    pub events: Vec<Event>,
+    /// The SD of the noise, in the units of the amplitudes.
+    pub noise: f64,
+    pub decay_s: Option<f64>,
+    /// How long the indicator seems to lag behind a spike.
+    pub lag_s: Option<f64>,
+    pub stages: Stages,
+}
+
+/// The signals on the way to the events. Each has a value for every sample, or none if the method has no such stage.
+#[derive(Clone, Debug, Default)]
+pub struct Stages {
+    pub filtered: Vec<f64>,
+    pub smoothed: Vec<f64>,
+    pub rise: Vec<f64>,
+    pub threshold: Option<f64>,
+}

@@ -1,0 +1,99 @@
+//! The samples of a trace that are really there, and their noise.
+
+use std::ops::Range;
+
+use crate::neuro::statistics::median;
+
+/// The SD of a normal distribution over its median absolute deviation.
+const SD_PER_MAD: f64 = 1.4826;
+
+/// A trace without its missing frames. Nothing is filled in, so no event can fall where nothing was recorded.
+#[derive(Clone, Debug, Default)]
+pub struct Series {
+    pub times_s: Vec<f64>,
+    pub values: Vec<f64>,
+    /// The usual interval between samples.
+    pub frame_s: f64,
+    /// The runs of samples between gaps. No filter and no event reaches from one to the next.
+    pub stretches: Vec<Range<usize>>,
+}
+
+impl Series {
+    /// Holes of up to two frames, or up to `bridged_s`, are closed up; longer ones end a stretch.
+    pub fn new(times_s: &[f64], trace: &[f64], is_present: impl Fn(f64) -> bool, frame_s: f64, bridged_s: f64) -> Self {
+        let (times_s, values): (Vec<f64>, Vec<f64>) = if trace.iter().all(|&value| is_present(value)) {
+            (times_s.to_vec(), trace.to_vec())
+        } else {
+            times_s.iter().zip(trace).filter(|&(_, &value)| is_present(value)).unzip()
+        };
+        let longest_step_s = bridged_s.max(3.5 * frame_s);
+        let mut start = 0;
+        let stretches = times_s.chunk_by(|a, b| b - a <= longest_step_s).map(|run| {
+            start += run.len();
+            start - run.len()..start
+        });
+        Self { stretches: stretches.collect(), times_s, values, frame_s }
+    }
+
+    /// Applies a filter to each stretch of `values`, which has one for each sample.
+    pub fn filter_stretches(&self, values: &[f64], mut filter: impl FnMut(&[f64]) -> Vec<f64>) -> Vec<f64> {
+        self.stretches.iter().flat_map(|stretch| filter(&values[stretch.clone()])).collect()
+    }
+
+    /// The SD of the white noise, from the steps between samples, leaving out those that are large enough to be spikes.
+    pub fn noise(&self) -> f64 {
+        let steps = || self.values.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+        // A rough figure is enough for the limit, and an odd stride does not keep time with alternating scan lines.
+        let mut some: Vec<f64> = steps().step_by((self.values.len() / 2000) | 1).collect();
+        let mut rough = SD_PER_MAD * median(&mut some);
+        if rough == 0.0 {
+            // Most steps of a coarsely quantised trace are 0.
+            rough = steps().fold(0.0, f64::max);
+        }
+        let (mut squares, mut count) = (0.0, 0.0);
+        for step in steps().map(|step| step / rough).filter(|&step| step <= 3.0) {
+            squares += step * step;
+            count += 1.0;
+        }
+        let range = extremes(&self.values).map_or(0.0, |(lowest, highest)| highest - lowest);
+        // The floor keeps rounding errors in a noiseless trace from counting as events.
+        (rough * f64::sqrt(squares / count / 2.0)).max(1e-4 * range)
+    }
+}
+
+/// The smallest and the largest value.
+pub fn extremes(values: &[f64]) -> Option<(f64, f64)> {
+    let first = *values.first()?;
+    Some(values.iter().fold((first, first), |(lowest, highest), &value| {
+        (if value < lowest { value } else { lowest }, if value > highest { value } else { highest })
+    }))
+}
+
+/// The median, and the SD that the median absolute deviation implies.
+pub fn centre_and_spread(values: &[f64]) -> (f64, f64) {
+    let mut deviations = values.to_vec();
+    let centre = median(&mut deviations);
+    for value in &mut deviations {
+        *value = (*value - centre).abs();
+    }
+    (centre, SD_PER_MAD * median(&mut deviations))
+}
+
+/// The usual interval between frames, and the number of intervals so much longer that frames must have been dropped.
+///
+/// It is the mean of the intervals near the median, since the median alone is off where times were rounded.
+pub fn frame_and_gaps(times_s: &[f64]) -> (f64, usize) {
+    let steps = || times_s.windows(2).map(|pair| pair[1] - pair[0]);
+    let longest_s = 1.5 * median(&mut steps().collect::<Vec<_>>());
+    let gaps = steps().filter(|&step_s| step_s > longest_s).count();
+    (steps().filter(|&step_s| step_s <= longest_s).sum::<f64>() / (steps().len() - gaps) as f64, gaps)
+}
+
+/// The index that `position` has when a sequence is continued in both directions by its mirror image.
+pub fn mirrored(position: isize, length: usize) -> usize {
+    if (0..length as isize).contains(&position) {
+        return position as usize;
+    }
+    let folded = position.rem_euclid(2 * length as isize) as usize;
+    folded.min(2 * length - 1 - folded)
+}
