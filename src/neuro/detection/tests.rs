@@ -1,6 +1,6 @@
 //! The detectors on simulated traces whose spikes are known.
 
-use super::analysis::{Analysis, Detector, Finding};
+use super::analysis::{Analysis, Correction, Detector, Finding};
 use super::deconvolution::Deconvolution;
 use super::fourier::FourierThreshold;
 use super::scores::{Comparison, Score};
@@ -38,7 +38,7 @@ fn score(found: &Train, actual: &Train) -> Score {
 fn deconvolution_finds_the_decay_noise_and_spikes_of_any_indicator() {
     for (decay_s, rise_s) in [(0.15, 0.0), (0.4, 0.03), (1.0, 0.0), (1.5, 0.08), (3.0, 0.0)] {
         for rate_hz in [10.0, 30.0, 100.0] {
-            let train = random_train(100, 1);
+            let train = random_train(50, 1);
             let trace = imaged(&train, Indicator { decay_s, rise_s, noise: 0.15 }, rate_hz);
             let (found, Some(finding)) = detect(DECONVOLVE, trace, rate_hz) else { panic!("the trace is usable") };
             let (score, case) = (score(&found, &train), format!("{decay_s} s at {rate_hz} Hz: {finding:?}"));
@@ -47,6 +47,15 @@ fn deconvolution_finds_the_decay_noise_and_spikes_of_any_indicator() {
             assert!((0.13..0.2).contains(&finding.noise), "{case}");
         }
     }
+}
+
+#[test]
+fn a_trace_that_never_returns_to_rest_is_neither_raw_nor_unreadable() {
+    let train = random_train(2000, 4);
+    let trace = imaged(&train, Indicator { decay_s: 1.0, rise_s: 0.0, noise: 0.1 }, 30.0);
+    let (found, finding) = detect(DECONVOLVE, trace, 30.0);
+    assert_eq!(finding.unwrap().correction, Correction::Subtract);
+    assert!(score(&found, &train).correlation > 0.85, "{:?}", score(&found, &train));
 }
 
 #[test]
