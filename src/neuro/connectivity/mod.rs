@@ -1,6 +1,7 @@
 //! Networks inferred from spikes: the methods, their cross-validation, and their scores against a reference.
 
 mod correlation;
+pub mod correlogram;
 pub mod counting;
 pub mod frames;
 mod partial;
@@ -73,6 +74,9 @@ pub struct Estimator {
     /// more frames than neurons.
     #[schemars(range(min = 1e-9, max = 1000), extend("default" = 0.001, "x-methods" = ["partial-correlation"]))]
     pub regularization: f64,
+    /// The longest synaptic delay that is looked for, in whole milliseconds.
+    #[schemars(range(min = 1, max = 100), extend("default" = 10, "x-methods" = ["correlogram"]))]
+    pub max_delay_ms: u8,
 }
 
 impl Estimator {

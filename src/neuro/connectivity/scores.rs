@@ -26,6 +26,8 @@ pub struct Network {
     /// NaN for a pair that is absent or untested.
     pub weights: Square<f64>,
     pub linked: Square<bool>,
+    /// The pairs of which it says that it does not know. In a reference, they are not scored.
+    pub unknown: Square<bool>,
     /// The pairs whose weight is the size of an inhibitory effect.
     pub inhibitory: Square<bool>,
     /// The pairs that the method itself calls loops, if it says.
@@ -83,18 +85,23 @@ pub struct Scores {
 impl Tally {
     /// Adds a network and its reference, which have the same neurons.
     pub fn add(&mut self, network: &Network, reference: &Network, question: Question) {
+        let ordered = ordered_pairs(network.linked.size()).filter(|&pair| !reference.unknown[pair]);
+        let unordered =
+            ordered.clone().filter(|&(first, second)| first < second && !reference.unknown[(second, first)]);
         match question {
             Question::Links => {
-                for pair in ordered_pairs(network.linked.size()) {
+                for pair in ordered {
                     self.add_pair(reference.linked[pair], network.linked[pair], network.weights[pair]);
                     self.moments.add(network.signed_weight(pair), reference.signed_weight(pair));
                 }
             }
-            Question::DirectLoops => self.add_both_ways(&reference.linked, &network.linked, &network.weights),
+            Question::DirectLoops => {
+                self.add_both_ways(unordered, &reference.linked, &network.linked, &network.weights)
+            }
             Question::ReachableLoops => {
                 let answers = network.loops.clone().unwrap_or_else(|| network.reachable());
                 let truths = reference.loops.clone().unwrap_or_else(|| reference.reachable());
-                self.add_both_ways(&truths, &answers, &network.path_weights());
+                self.add_both_ways(unordered, &truths, &answers, &network.path_weights());
             }
         }
     }
@@ -114,8 +121,14 @@ impl Tally {
         }
     }
 
-    fn add_both_ways(&mut self, truths: &Square<bool>, answers: &Square<bool>, weights: &Square<f64>) {
-        for there in ordered_pairs(truths.size()).filter(|(first, second)| first < second) {
+    fn add_both_ways(
+        &mut self,
+        pairs: impl Iterator<Item = (usize, usize)>,
+        truths: &Square<bool>,
+        answers: &Square<bool>,
+        weights: &Square<f64>,
+    ) {
+        for there in pairs {
             let back = (there.1, there.0);
             let is_tested = !weights[there].is_nan() && !weights[back].is_nan();
             let weaker = if is_tested { weights[there].min(weights[back]) } else { f64::NAN };

@@ -5,6 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 use rayon::prelude::*;
 
+use super::correlogram::Synapses;
 use super::counting::MERGED_LAGS;
 use super::frames::{Folds, Timeline};
 use super::selection::{Cut, strongest};
@@ -116,6 +117,10 @@ impl Validation<'_> {
 
     fn training_weights(&self, fold: usize) -> Result<Square<f64>> {
         let training = self.folds.training(fold);
+        if self.estimator.method == Method::Correlogram {
+            let known = self.move_spikes(|_, frame| training.contains(frame).then_some(frame));
+            return Ok(Synapses::find(&known, self.estimator.max_delay_ms, &|_| {})?.weights());
+        }
         self.estimator.frame_weights(&training.keep(self.raster), &training, &|_| {})
     }
 

@@ -1,14 +1,12 @@
 //! What `reconstruct`, `cross-validate` and `predict` share: a recording's frames, and its blocks of time.
 
-use std::collections::HashMap;
-
 use anyhow::{Context as _, Result, ensure};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::kind::{Context, Mistake};
 use crate::neuro::connectivity::frames::Folds;
-use crate::neuro::connectivity::is_constant;
+use crate::neuro::connectivity::{correlogram, is_constant};
 use crate::neuro::recording::{Raster, Recording};
 use crate::neuro::statistics::mean;
 use crate::steps::shared::recording;
@@ -17,6 +15,8 @@ use crate::text;
 
 /// How many neurons a warning names.
 const MOST_NAMED: usize = 20;
+
+pub const SILENT: &str = "silent neurons have weight 0 with all others";
 
 /// The input `recording`, with room for `bytes_per_pair` for each pair of its neurons, and a warning about twins.
 pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recording> {
@@ -28,19 +28,31 @@ pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recordin
     if neurons < 2 {
         context.warn(format!("the recording has {}, so there are no pairs", text::count(neurons, "neuron")));
     }
-    let mut first_with_train: HashMap<Vec<u64>, &String> = HashMap::new();
-    let mut twins = Vec::new();
-    for (name, train) in recording.neurons.names.iter().zip(&recording.trains) {
-        let times = train.times_s.iter().map(|time_s| time_s.to_bits()).collect();
-        let first = *first_with_train.entry(times).or_insert(name);
-        if first != name && !train.times_s.is_empty() {
-            twins.push(format!("`{name}` repeats `{first}`"));
-        }
-    }
+    let names = &recording.neurons.names;
+    let twins: Vec<String> = twins(&recording)
+        .into_iter()
+        .map(|(first, copy)| format!("`{}` repeats `{}`", names[copy], names[first]))
+        .collect();
     if !twins.is_empty() {
         context.warn(format!("some neurons have the very same spikes: {}", text::list(twins, MOST_NAMED)));
     }
     Ok(recording)
+}
+
+/// Each neuron whose spikes are those of an earlier one, after that one.
+fn twins(recording: &Recording) -> Vec<(usize, usize)> {
+    let times_s = |neuron: usize| &recording.trains[neuron].times_s;
+    let mut order: Vec<usize> = (0..recording.trains.len()).filter(|&neuron| !times_s(neuron).is_empty()).collect();
+    order.sort_by(|&a, &b| times_s(a).partial_cmp(times_s(b)).expect("spike times are finite"));
+    let equals = order.chunk_by(|&a, &b| times_s(a) == times_s(b));
+    equals.flat_map(|equal| equal[1..].iter().map(|&copy| (equal[0], copy))).collect()
+}
+
+/// Warns if the recording's frames are too long for `correlogram`.
+pub fn warn_if_coarse(context: &Context, recording: &Recording) {
+    if !correlogram::resolves(&recording.clock) {
+        context.warn("no pair can be tested: `correlogram` needs spike times to 1 ms, and the frames are longer");
+    }
 }
 
 /// Warns of the neurons for which `applies` holds, if there are any.
@@ -70,9 +82,7 @@ pub fn raster(context: &Context, recording: &Recording, bin_ms: Option<f64>) -> 
         text::number(recording.duration_s())
     );
     let counts = &raster.counts;
-    warn_of_neurons(context, recording, "silent neurons have weight 0 with all others", |neuron| {
-        counts[neuron].is_empty()
-    });
+    warn_of_neurons(context, recording, SILENT, |neuron| counts[neuron].is_empty());
     warn_of_neurons(context, recording, "neurons that fire alike in every frame correlate with nobody", |neuron| {
         !counts[neuron].is_empty() && is_constant(&counts[neuron], raster.frames)
     });

@@ -16,9 +16,10 @@ use crate::text;
 
 /// Scores a network against a reference, on its links or on its feedback loops.
 ///
-/// Every pair of the neurons of either counts. A pair that is absent or untested is not linked, and ranks last. Where
-/// `edges` has no `linked` column, a weight other than 0 is a link; where it has no `weight`, a link weighs 1. With
-/// `gather`, the pairs of all the gathered networks are pooled, each network against its own reference.
+/// Every pair of the neurons of either counts, except those whose `linked` is null in the reference, which means that
+/// the truth is unknown. A pair that is absent or untested is not linked, and ranks last. Where `edges` has no `linked`
+/// column, a weight other than 0 is a link; where it has no `weight`, a link weighs 1. With `gather`, the pairs of all
+/// the gathered networks are pooled, each network against its own reference.
 #[derive(Deserialize, JsonSchema)]
 pub struct Compare {
     /// What is scored.
@@ -46,22 +47,24 @@ impl Step for Compare {
     fn run(&self, context: &Context) -> Result<Outputs> {
         let couples = couples(context.supplied("network")?, context.supplied("reference")?);
         let mut tally = Tally::default();
-        let mut most_pairs: f64 = 0.0;
+        let (mut most_pairs, mut unknown) = (0.0f64, 0);
         for (done, (network, reference)) in couples.iter().enumerate() {
             let network = Edges::read(context, network).context("the input `network`")?;
             let reference = Edges::read(context, reference).context("the input `reference`")?;
             let neurons = all_neurons(context, &network, &reference)?;
             // The matrices are freed after each couple, so only a larger one needs more.
             let pairs = (neurons.names.len() as f64).powi(2);
-            let bytes_per_pair = if self.on == Question::ReachableLoops { 50.0 } else { 24.0 };
+            let bytes_per_pair = if self.on == Question::ReachableLoops { 52.0 } else { 26.0 };
             context.reserve("network", bytes_per_pair * (pairs - most_pairs).max(0.0) + 8.0 * pairs)?;
             most_pairs = most_pairs.max(pairs);
-            tally.add(
-                &network.network(&neurons).context("the input `network`")?,
-                &reference.network(&neurons).context("the input `reference`")?,
-                self.on,
-            );
+            let network = network.network(&neurons).context("the input `network`")?;
+            let reference = reference.network(&neurons).context("the input `reference`")?;
+            unknown += reference.unknown.off_diagonal().filter(|&is_unknown| is_unknown).count();
+            tally.add(&network, &reference, self.on);
             context.progress((done + 1) as f64 / couples.len() as f64);
+        }
+        if unknown > 0 {
+            context.note(format!("left out, as unknown in `reference`: {}", text::count(unknown, "ordered pair")));
         }
         Ok(vec![("scores", table(&tally.scores()))])
     }

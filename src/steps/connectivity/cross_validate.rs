@@ -6,9 +6,9 @@ use serde::Deserialize;
 
 use super::binning::{self, Blocks, defined_mean};
 use crate::kind::{Context, Input, Mistake, Output, Outputs, Step};
-use crate::neuro::connectivity::Estimator;
 use crate::neuro::connectivity::square::pair_count;
 use crate::neuro::connectivity::validation::{Fold, Validation};
+use crate::neuro::connectivity::{Estimator, Method};
 use crate::steps::shared::recording;
 use crate::steps::shared::seed::Seed;
 use crate::table::{Column, Table};
@@ -58,8 +58,11 @@ impl Step for CrossValidate {
 
     fn run(&self, context: &Context) -> Result<Outputs> {
         // A word of links for each pair and, unless the method only counts, two matrices of weights.
-        let bytes_per_pair = if self.estimator.method.strategy_lags().is_some() { 8.0 } else { 28.0 };
+        let bytes_per_pair = if self.estimator.method.strategy_lags().is_some() { 8.0 } else { 32.0 };
         let recording = binning::read_recording(context, bytes_per_pair)?;
+        if self.estimator.method == Method::Correlogram {
+            binning::warn_if_coarse(context, &recording);
+        }
         let (bin_s, raster) = binning::raster(context, &recording, self.blocks.bin_ms)?;
         let folds = self.blocks.folds(&raster)?;
         let validation =

@@ -37,14 +37,16 @@ impl Edges {
         let sources = neurons::indices(all, &*self.table.texts("source")?, "`edges`, `source`")?;
         let targets = neurons::indices(all, &*self.table.texts("target")?, "`edges`, `target`")?;
         let (weights, linked, loops) = (self.numbers("weight")?, self.numbers("linked")?, self.numbers("loop")?);
-        let weights = weights.filter(|weights| linked.is_none() || weights.iter().any(|weight| !weight.is_nan()));
-        let signs = ["sign", "sign_z"].into_iter().find_map(|name| self.table.numbers(name).ok());
         let is_set = |value: f64| value != 0.0 && !value.is_nan();
+        let has_link = linked.as_ref().is_some_and(|linked| linked.iter().copied().any(is_set));
+        let weights = weights.filter(|weights| !has_link || weights.iter().any(|weight| !weight.is_nan()));
+        let signs = ["sign", "sign_z"].into_iter().find_map(|name| self.table.numbers(name).ok());
 
         let size = all.names.len();
         let mut network = Network {
             weights: Square::filled(size, f64::NAN),
             linked: Square::filled(size, false),
+            unknown: Square::filled(size, false),
             inhibitory: Square::filled(size, false),
             loops: loops.is_some().then(|| Square::filled(size, false)),
         };
@@ -63,6 +65,7 @@ impl Edges {
             }
             network.weights[pair] = weight;
             network.linked[pair] = is_linked;
+            network.unknown[pair] = linked.as_ref().is_some_and(|linked| linked[row].is_nan());
             network.inhibitory[pair] = signs.as_ref().is_some_and(|signs| signs[row] < 0.0);
             if let (Some(flags), Some(loops)) = (&mut network.loops, &loops)
                 && is_set(loops[row])

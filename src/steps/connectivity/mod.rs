@@ -4,6 +4,7 @@ mod binning;
 mod compare;
 mod cross_validate;
 mod edges;
+mod predict;
 mod reconstruct;
 
 use crate::kind::Kind;
@@ -12,4 +13,5 @@ pub static KINDS: &[Kind] = &[
     Kind::of::<reconstruct::Reconstruct>(),
     Kind::of::<cross_validate::CrossValidate>(),
     Kind::of::<compare::Compare>(),
+    Kind::of::<predict::Predict>(),
 ];

@@ -1,1 +1,0 @@
-//! Predicting the next spike.
