@@ -1,6 +1,9 @@
 //! Checks and baselines: what `spikerun check` holds the results to.
 
 pub mod baseline;
+mod difference;
+mod identity;
+mod judge;
 pub mod junit;
 mod rule;
 
@@ -10,6 +13,8 @@ pub use baseline::Baseline;
 pub use rule::Check;
 
 use crate::report::Results;
+
+const MOST_CAUSES: usize = 10;
 
 /// How one check, or one table of the baseline, came out.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -41,8 +46,14 @@ impl Verdict {
 
 /// A verdict for each check, in order.
 pub fn evaluate(checks: &[Check], results: &dyn Results) -> Vec<Verdict> {
-    checks
-        .iter()
-        .map(|check| Verdict::failure(&check.name, format!("{:?}", results.table(&check.table).err())))
-        .collect()
+    checks.iter().map(|check| judge::verdict(check, results)).collect()
+}
+
+/// The first few of the causes of a failure, a line each, and how many more there are.
+fn first_causes<T>(causes: &[T], describe: impl Fn(&T) -> String) -> String {
+    let mut lines: Vec<String> = causes.iter().take(MOST_CAUSES).map(describe).collect();
+    if causes.len() > MOST_CAUSES {
+        lines.push(format!("and {} more", causes.len() - MOST_CAUSES));
+    }
+    lines.join("\n")
 }

@@ -186,8 +186,44 @@ impl Block {
     /// Mistakes that the schema cannot express, found before anything runs.
     pub fn mistakes(&self) -> Vec<Mistake> {
         let mut mistakes = self.selection.as_ref().map(Selection::mistakes).unwrap_or_default();
-        if self.figure.is_some() && self.table.is_none() {
-            mistakes.push(Mistake::new("figure", "a figure needs a `table` to draw"));
+        let mut refuse =
+            |is_wrong: bool, key, message: &str| mistakes.extend(is_wrong.then(|| Mistake::new(key, message)));
+        let ys = self.y.as_ref().map_or(0, |names| names.as_slice().len());
+        let is = |kinds: &[FigureKind]| self.figure.is_some_and(|kind| kinds.contains(&kind));
+        refuse(self.figure.is_some() && self.table.is_none(), "figure", "a figure needs a `table` to draw");
+        refuse(
+            self.table.is_some() && self.image.is_some(),
+            "image",
+            "a block shows a `table` or an `image`, not both",
+        );
+        refuse(self.y.is_some() && ys == 0, "y", "the list is empty");
+        refuse(
+            is(&[FigureKind::Scatter]) && (self.x.is_none() || ys == 0),
+            "figure",
+            "a scatter plot needs `x` and `y`",
+        );
+        refuse(is(&[FigureKind::Heatmap, FigureKind::Raster]) && ys > 1, "y", "this figure takes one column as `y`");
+        for (key, is_given) in [("x", self.x.is_some()), ("y", self.y.is_some())] {
+            let has_no_axes = is(&[FigureKind::Network, FigureKind::Morphology]);
+            refuse(is_given && has_no_axes, key, "this figure has no axes; its positions come from the table");
+        }
+        let drawn =
+            [("x", self.x.is_some()), ("y", ys > 0), ("color", self.color.is_some()), ("facet", self.facet.is_some())];
+        if let Some((key, _)) = drawn.into_iter().find(|&(_, is_given)| is_given) {
+            refuse(self.figure.is_none(), key, "this key needs a `figure`, such as `figure = \"line\"`");
+        }
+        for (key, limits, scale) in [
+            ("x_limits", self.x_limits, self.x_scale),
+            ("y_limits", self.y_limits, self.y_scale),
+            ("color_limits", self.color_limits, self.color_scale),
+        ] {
+            let Some([low, high]) = limits else { continue };
+            refuse(low >= high, key, "the first limit must be less than the second");
+            refuse(
+                scale == Some(ScaleKind::Log) && low <= 0.0,
+                key,
+                "the limits of a logarithmic scale must be above 0",
+            );
         }
         mistakes
     }

@@ -3,9 +3,20 @@
 //! Drawing is a pure function of the [`Outline`] and the [`Results`], so its bytes are the same on every run.
 
 mod block;
+mod content;
+mod document;
+mod drawing;
 pub mod escape;
+mod figure;
+mod findings;
+mod graph;
+mod html;
+mod listing;
 mod outline;
+mod prose;
+mod provenance;
 pub mod selection;
+pub mod wording;
 
 use std::sync::Arc;
 
@@ -15,6 +26,8 @@ use serde_json::Value;
 pub use block::Block;
 pub use outline::{AxisOutline, InputFile, JobMessage, Outline, StepOutline};
 
+use self::document::Document;
+use crate::kind::Mistake;
 use crate::table::Table;
 
 /// The outputs of an experiment's steps, each named as `step.output`.
@@ -47,7 +60,39 @@ pub struct BlockError {
 }
 
 /// The report's files, by their paths relative to its folder, or every fault in its blocks.
-pub fn render(outline: &Outline, _results: &dyn Results) -> Result<Vec<(String, Vec<u8>)>, Vec<BlockError>> {
+pub fn render(outline: &Outline, results: &dyn Results) -> Result<Vec<(String, Vec<u8>)>, Vec<BlockError>> {
     let title = outline.title.as_ref().unwrap_or(&outline.name);
-    Ok(vec![("report.md".to_owned(), format!("# {title}\n").into_bytes())])
+    let mut document = Document::default();
+    document.heading(1, title);
+    document.prose(outline.description.as_deref().unwrap_or_default());
+    findings::write_alert(&mut document, outline);
+    write_blocks(&mut document, outline, results)?;
+    findings::write_checks(&mut document, &outline.verdicts);
+    findings::write_messages(&mut document, &outline.steps);
+    provenance::write(&mut document, outline);
+
+    let page = html::page(title, &document);
+    let mut files = document.files;
+    files.extend([("report.html".to_owned(), page.into()), ("report.md".to_owned(), document.markdown.into())]);
+    Ok(files)
+}
+
+fn write_blocks(document: &mut Document, outline: &Outline, results: &dyn Results) -> Result<(), Vec<BlockError>> {
+    let mut errors = Vec::new();
+    let mut last_step = None;
+    for (index, block) in outline.blocks.iter().enumerate() {
+        let step = block.table.as_deref().or(block.image.as_deref()).map(content::step_of);
+        if let Some(name) = step.filter(|_| outline.default_views && step != last_step) {
+            document.heading(2, name);
+            last_step = step;
+        }
+        match content::write(document, block, outline, results) {
+            Ok(()) => {}
+            Err(mistake) if outline.default_views => {
+                document.paragraph(&format!("Not shown: {}.", escape::message(&mistake.message)));
+            }
+            Err(Mistake { key, message }) => errors.push(BlockError { block: index, key, message }),
+        }
+    }
+    if errors.is_empty() { Ok(()) } else { Err(errors) }
 }

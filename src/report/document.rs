@@ -1,0 +1,77 @@
+//! A report as it is written: Markdown, and the pictures that it shows.
+
+use super::escape::markdown;
+use super::prose;
+
+#[derive(Default)]
+pub struct Document {
+    pub markdown: String,
+    /// By their paths relative to the report.
+    pub files: Vec<(String, Vec<u8>)>,
+    figures: usize,
+}
+
+/// One column of a table.
+pub struct TextColumn {
+    /// The header and the cells are Markdown.
+    pub header: String,
+    pub cells: Vec<String>,
+    pub is_numeric: bool,
+}
+
+impl Document {
+    pub fn heading(&mut self, level: usize, text: &str) {
+        self.paragraph(&format!("{} {}", "#".repeat(level), markdown(text)));
+    }
+
+    /// Markdown of our own.
+    pub fn paragraph(&mut self, markdown: &str) {
+        if !markdown.is_empty() {
+            self.markdown += if self.markdown.is_empty() { "" } else { "\n" };
+            self.markdown.extend([markdown.trim_end(), "\n"]);
+        }
+    }
+
+    /// Markdown from the user.
+    pub fn prose(&mut self, text: &str) {
+        self.paragraph(&prose::contained(text));
+    }
+
+    pub fn list(&mut self, items: impl IntoIterator<Item = String>) {
+        self.paragraph(&items.into_iter().map(|item| format!("- {item}\n")).collect::<String>());
+    }
+
+    pub fn table(&mut self, columns: &[TextColumn]) {
+        let line = |cell: &dyn Fn(&TextColumn) -> &str| {
+            format!("| {} |\n", columns.iter().map(cell).collect::<Vec<_>>().join(" | "))
+        };
+        let Some(rows) = columns.first().map(|column| column.cells.len()) else { return };
+        let mut text = line(&|column| &column.header) + &line(&|column| if column.is_numeric { "--:" } else { ":--" });
+        text.extend((0..rows).map(|row| line(&|column| &column.cells[row])));
+        self.paragraph(&text);
+    }
+
+    /// A table of words, row by row.
+    pub fn rows<const N: usize>(&mut self, header: [&str; N], rows: &[[String; N]]) {
+        let column = |(index, header): (usize, &str)| TextColumn {
+            header: header.to_owned(),
+            cells: rows.iter().map(|row| row[index].clone()).collect(),
+            is_numeric: false,
+        };
+        self.table(&header.into_iter().enumerate().map(column).collect::<Vec<_>>());
+    }
+
+    pub fn next_figure_number(&mut self) -> usize {
+        self.figures += 1;
+        self.figures
+    }
+
+    /// Shows a picture, and keeps it under a name made safe for any file system.
+    pub fn picture(&mut self, name: &str, extension: &str, description: &str, bytes: Vec<u8>) {
+        let words = name.split(|character: char| !character.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+        let stem: String = words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(80).collect();
+        let path = format!("figures/{stem}.{extension}");
+        self.paragraph(&format!("![{}]({path})", markdown(description)));
+        self.files.push((path, bytes));
+    }
+}

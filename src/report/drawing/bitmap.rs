@@ -1,0 +1,63 @@
+//! Pictures of fixed size, for data with more marks than a figure has pixels.
+
+use std::io::Write;
+
+use flate2::write::ZlibEncoder;
+use flate2::{Compression, Crc};
+
+use super::canvas::{Area, Point};
+use super::colour::Colour;
+
+pub struct Bitmap {
+    pub columns: usize,
+    /// Row by row from the top.
+    pub pixels: Vec<Colour>,
+}
+
+impl Bitmap {
+    /// Counts the points in each cell of a grid over the area. A cell has the mean colour of its points, and is more
+    /// opaque the more they are.
+    pub fn of_density(area: Area, [columns, rows]: [usize; 2], points: impl Iterator<Item = (Point, Colour)>) -> Self {
+        /// Few shades compress well.
+        const SHADES: f64 = 7.0;
+        let (columns, rows) = (columns.max(1), rows.max(1));
+        let mut sums = vec![[0u64; 4]; columns * rows];
+        for ([x, y], Colour([red, green, blue, _])) in points.filter(|(point, _)| area.holds(*point)) {
+            let column = (((x - area.left) / area.width * columns as f64) as usize).min(columns - 1);
+            let row = (((y - area.top) / area.height * rows as f64) as usize).min(rows - 1);
+            let cell = &mut sums[row * columns + column];
+            cell.iter_mut().zip([red, green, blue, 1]).for_each(|(sum, value)| *sum += u64::from(value));
+        }
+        // The fullest few cells would otherwise leave all the others pale.
+        let mut counts: Vec<u64> = sums.iter().map(|sum| sum[3]).filter(|&count| count > 0).collect();
+        counts.sort_unstable();
+        let full = counts.get(counts.len() * 98 / 100).map_or(1.0, |&count| count as f64);
+        let pixel = |&[red, green, blue, count]: &[u64; 4]| {
+            let shade = ((count as f64 / full).min(1.0) * SHADES).floor() / SHADES;
+            let mean = |sum: u64| (sum / count.max(1)) as u8;
+            let opacity = if count == 0 { 0.0 } else { 0.25 + 0.75 * shade };
+            Colour([mean(red), mean(green), mean(blue), 0]).with_opacity(opacity)
+        };
+        Self { columns, pixels: sums.iter().map(pixel).collect() }
+    }
+
+    pub fn png(&self) -> Vec<u8> {
+        const EIGHT_BIT_RGBA: [u8; 5] = [8, 6, 0, 0, 0];
+        let size = [self.columns, self.pixels.len() / self.columns].map(|length| (length as u32).to_be_bytes());
+        // Each line starts with the number of its filter, and 0 is none.
+        let line =
+            |pixels: &[Colour]| [0].into_iter().chain(pixels.iter().flat_map(|pixel| pixel.0)).collect::<Vec<_>>();
+        let lines: Vec<u8> = self.pixels.chunks(self.columns).flat_map(line).collect();
+        let mut encoder = ZlibEncoder::new(Vec::new(), Compression::default());
+        let data = encoder.write_all(&lines).and_then(|()| encoder.finish()).expect("writing to memory cannot fail");
+        let header = [size.as_flattened(), &EIGHT_BIT_RGBA].concat();
+        [b"\x89PNG\r\n\x1a\n".to_vec(), chunk(b"IHDR", &header), chunk(b"IDAT", &data), chunk(b"IEND", &[])].concat()
+    }
+}
+
+fn chunk(kind: &[u8; 4], data: &[u8]) -> Vec<u8> {
+    let mut crc = Crc::new();
+    crc.update(kind);
+    crc.update(data);
+    [&(data.len() as u32).to_be_bytes(), kind, data, &crc.sum().to_be_bytes()].concat()
+}

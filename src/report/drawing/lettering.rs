@@ -1,0 +1,74 @@
+//! Fits text into a width without knowing the reader's fonts.
+
+use super::colour::{Colour, INK};
+
+#[derive(Clone, Copy)]
+pub struct Font {
+    pub size: f64,
+    pub is_bold: bool,
+    pub colour: Colour,
+}
+
+pub const LABEL: Font = Font { size: 11.0, is_bold: false, colour: INK };
+pub const TITLE: Font = Font { size: 12.0, ..LABEL };
+pub const HEADING: Font = Font { is_bold: true, ..TITLE };
+
+impl Font {
+    pub fn line_height(self) -> f64 {
+        self.size + 3.0
+    }
+
+    /// The width in DejaVu Sans, near enough. It is the widest of the fonts that stand in for Helvetica.
+    pub fn width(self, text: &str) -> f64 {
+        let ems = text.chars().map(|character| match character {
+            'i' | 'j' | 'l' | 'I' | '.' | ',' | ':' | ';' | '|' | '\'' | ' ' => 0.31,
+            'f' | 't' | 'r' | '(' | ')' | '[' | ']' | '-' | '/' | '!' => 0.4,
+            'c' | 's' | 'z' | '_' => 0.53,
+            'm' | 'w' | 'M' | 'W' | '@' | '%' | '…' => 0.95,
+            'A'..='Z' | '&' | '#' | '<' | '>' | '=' | '+' | '−' | '×' | '±' => 0.76,
+            '\u{2E80}'.. => 1.1,
+            _ => 0.63,
+        });
+        ems.sum::<f64>() * self.size * if self.is_bold { 1.13 } else { 1.0 }
+    }
+
+    pub fn widest(self, texts: impl IntoIterator<Item = impl AsRef<str>>) -> f64 {
+        texts.into_iter().map(|text| self.width(text.as_ref())).fold(0.0, f64::max)
+    }
+
+    /// The text, with its middle left out if it is too wide. Names in a series tend to differ at their ends.
+    pub fn shortened(self, text: &str, width: f64) -> String {
+        if self.width(text) <= width {
+            return text.to_owned();
+        }
+        let characters: Vec<char> = text.chars().collect();
+        let keeping = |count: usize| -> String {
+            let (start, end) = (&characters[..count.div_ceil(2)], &characters[characters.len() - count / 2..]);
+            start.iter().chain(&['…']).chain(end).collect()
+        };
+        let fitting = (1..characters.len()).map(keeping).take_while(|short| self.width(short) <= width);
+        fitting.last().unwrap_or_else(|| keeping(0))
+    }
+
+    /// Breaks text after spaces, hyphens and underscores. A single word may still be too wide.
+    pub fn broken(self, text: &str, width: f64) -> Vec<String> {
+        let mut lines: Vec<String> = Vec::new();
+        for word in text.split_inclusive([' ', '-', '_', '/']) {
+            match lines.last_mut() {
+                Some(line) if self.width(line) + self.width(word.trim_end()) <= width => line.push_str(word),
+                _ => lines.push(word.to_owned()),
+            }
+        }
+        lines
+    }
+
+    /// At most `most` lines, none of them too wide.
+    pub fn wrapped(self, text: &str, width: f64, most: usize) -> Vec<String> {
+        let mut lines = self.broken(text, width);
+        if lines.len() > most {
+            let rest = lines.split_off(most - 1).concat();
+            lines.push(rest);
+        }
+        lines.iter().map(|line| self.shortened(line.trim_end(), width)).collect()
+    }
+}

@@ -1,0 +1,11 @@
+//! SVG drawing that knows nothing of tables: shapes, text, axes, legends and the layout of panels.
+
+pub mod axis;
+pub mod bitmap;
+pub mod canvas;
+pub mod colour;
+pub mod layout;
+pub mod legend;
+pub mod lettering;
+mod ruler;
+mod ticks;

@@ -1,0 +1,130 @@
+//! Splits the rows among panels.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::data::{Channel, Data, column};
+use super::levels::Levels;
+use crate::kind::Mistake;
+use crate::report::block::FacetScales;
+use crate::report::wording::Quantity;
+use crate::table::{Column, Table};
+
+const MOST_PANELS: usize = 48;
+/// For panels that the block did not ask for.
+const MOST_JOBS: usize = 6;
+const MOST_JOBS_BY_DEFAULT: usize = 3;
+
+pub struct Facet {
+    pub title: String,
+    pub table: Arc<Table>,
+    /// The name and the value of each column that sets it apart.
+    labels: Vec<(String, String)>,
+}
+
+pub struct Facets {
+    pub all: Vec<Facet>,
+    /// With several facet columns that give a full grid, the number of values of the last.
+    pub across: Option<usize>,
+}
+
+impl Data<'_> {
+    /// A facet for each value of the block's `facet`.
+    pub fn facets(&self) -> Result<Facets, Mistake> {
+        self.split(self.facet_columns().iter().collect(), MOST_PANELS)
+    }
+
+    /// Also splits along the sweep's axes, for figures in which the rows of different jobs must not be mixed.
+    pub fn facets_by_job(&self) -> Result<Facets, Mistake> {
+        let mut names: Vec<&String> = self.facet_columns().iter().collect();
+        let asked = names.len();
+        for axis in self.axes {
+            let is_shown = names.contains(&axis) || self.block.color.as_ref() == Some(axis);
+            if !is_shown && self.levels(&self.table, "facet", axis)?.len() > 1 {
+                names.push(axis);
+            }
+        }
+        let most_jobs = if self.outline.default_views { MOST_JOBS_BY_DEFAULT } else { MOST_JOBS };
+        let most = if names.len() == asked { MOST_PANELS } else { most_jobs };
+        self.split(names, most)
+    }
+
+    /// Whether each panel fits an axis to its own rows.
+    pub fn is_free(&self, channel: Channel) -> bool {
+        let own = if channel == Channel::X { FacetScales::FreeX } else { FacetScales::FreeY };
+        self.block.facet_scales.is_some_and(|scales| scales == own || scales == FacetScales::Free)
+    }
+
+    /// The rows of the step's `neurons` that go with a facet, as far as the block's `where` admits them.
+    pub fn neurons_of(&self, facet: &Facet) -> Option<Table> {
+        let neurons = self.neurons.as_ref().filter(|neurons| neurons.get("neuron").is_some())?;
+        let belongs = |&row: &usize| {
+            let mut selectable =
+                neurons.columns().filter(|&(name, _)| name == "neuron" || self.axes.iter().any(|axis| axis == name));
+            let selection = self.block.selection.as_ref();
+            facet
+                .labels
+                .iter()
+                .all(|(name, label)| neurons.get(name).is_none_or(|own| own.cell(row).to_string() == *label))
+                && selectable.all(|(name, own)| selection.is_none_or(|selection| selection.admits(name, own.cell(row))))
+        };
+        Some(neurons.take(&(0..neurons.rows()).filter(belongs).collect::<Vec<_>>()))
+    }
+
+    fn facet_columns(&self) -> &[String] {
+        self.block.facet.as_ref().map_or(&[], |names| names.as_slice())
+    }
+
+    fn split(&self, names: Vec<&String>, most: usize) -> Result<Facets, Mistake> {
+        if names.is_empty() {
+            let whole = Facet { title: String::new(), table: self.table.clone(), labels: Vec::new() };
+            return Ok(Facets { all: vec![whole], across: None });
+        }
+        let (mut levels, mut places) = (Vec::new(), Vec::new());
+        for name in &names {
+            let own = self.levels(&self.table, "facet", name)?;
+            places.push(own.places(column(&self.table, "facet", name)?));
+            levels.push(own);
+        }
+        let mut groups: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
+        for row in 0..self.table.rows() {
+            groups
+                .entry(places.iter().map(|places| places[row].unwrap_or(0) as usize).collect())
+                .or_default()
+                .push(row);
+        }
+        if groups.len() > most {
+            self.note(format!("The first {most} of {} panels are shown; `where` chooses others.", groups.len()));
+        }
+        let is_grid =
+            levels.len() > 1 && levels.iter().try_fold(1, |all, own| own.len().checked_mul(all)) == Some(groups.len());
+        let titles: Vec<Vec<String>> =
+            names.iter().zip(&levels).map(|(name, own)| self.facet_titles(name, own)).collect();
+        let facet = |(key, rows): (Vec<usize>, Vec<usize>)| Facet {
+            title: key
+                .iter()
+                .zip(&titles)
+                .map(|(&level, titles)| titles[level].as_str())
+                .collect::<Vec<_>>()
+                .join(", "),
+            table: Arc::new(self.table.take(&rows)),
+            labels: (0..key.len())
+                .map(|part| (names[part].clone(), levels[part].values.cell(key[part]).to_string()))
+                .collect(),
+        };
+        let across = levels.last().map(Levels::len).filter(|across| is_grid && (2..=4).contains(across));
+        Ok(Facets { all: groups.into_iter().take(most).map(facet).collect(), across })
+    }
+
+    /// A word speaks for itself, and a number needs its column's name.
+    fn facet_titles(&self, name: &str, levels: &Levels) -> Vec<String> {
+        let quantity = Quantity::of(name);
+        let title = |label: String| match (self.label(name), quantity.unit) {
+            _ if matches!(levels.values, Column::Text(_)) && label.parse::<f64>().is_err() => label,
+            (Some(own), _) => format!("{own} = {label}"),
+            (None, Some(unit)) => format!("{} = {label} {unit}", quantity.name()),
+            (None, None) => format!("{} = {label}", quantity.name()),
+        };
+        levels.labels().into_iter().map(title).collect()
+    }
+}

@@ -1,0 +1,170 @@
+//! Heatmaps: a value on a grid of two columns, such as the weights between neurons.
+
+use std::collections::BTreeMap;
+
+use super::colouring::{colour_bar, shade};
+use super::data::{Channel, Data, column, numbers};
+use super::facet::Facet;
+use super::levels::Levels;
+use super::network;
+use crate::kind::Mistake;
+use crate::report::drawing::axis::{Axis, Extent, Frame, Margin};
+use crate::report::drawing::bitmap::Bitmap;
+use crate::report::drawing::canvas::{Anchor, Area, Canvas, Path};
+use crate::report::drawing::colour::{Colour, DIVERGING, SEQUENTIAL};
+use crate::report::drawing::layout::{Chart, Painter, Panel, Shape};
+use crate::report::drawing::legend::Legend;
+use crate::report::drawing::lettering::{Font, LABEL};
+use crate::report::wording::rounded;
+
+const MOST_CELLS_A_SIDE: usize = 400;
+/// More cells than this are a bitmap.
+const MOST_RECTANGLES: usize = 900;
+
+/// One panel's cells, row by row from the top. NaN marks a cell with no value.
+struct Grid {
+    title: String,
+    x: Side,
+    y: Side,
+    values: Vec<f64>,
+}
+
+/// One direction of the grid.
+struct Side {
+    axis: Axis,
+    cells: usize,
+    /// The values on the axis at the start of the first cell and the end of the last.
+    ends: [f64; 2],
+}
+
+pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
+    let x = data.block.x.as_deref().unwrap_or("target");
+    let y = data.y_columns().first().map_or("source", String::as_str);
+    let value = data.block.color.as_deref().unwrap_or("weight");
+    for (key, name) in [("x", x), ("y", y), ("color", value)] {
+        let hint =
+            |mistake: Mistake| Mistake::new(key, format!("a heatmap needs `x`, `y` and `color`: {}", mistake.message));
+        column(&data.table, key, name).map_err(hint)?;
+    }
+    let is_matrix = [x, y] == ["target", "source"] || [x, y] == ["source", "target"];
+    let facets = if is_matrix { data.facets_by_job()? } else { data.facets()? };
+    let grid = |facet| Grid::of(data, facet, [x, y, value], is_matrix);
+    let grids: Vec<Grid> = facets.all.iter().map(grid).collect::<Result<_, _>>()?;
+
+    let mut bar = colour_bar(data, value, SEQUENTIAL, grids.iter().flat_map(|grid| grid.values.iter().copied()));
+    let Extent { low, high } = bar.numbers.limits.map_or(bar.numbers.extent, Extent::of);
+    if low < 0.0 && high > 0.0 && (bar.numbers.limits.is_none() || low == -high) {
+        (bar.ramp, bar.numbers.extent) = (DIVERGING, Extent::of([low, high, -low, -high]));
+    }
+    let mut shape = if is_matrix { Shape::square(grids.len(), 380.0) } else { shape(&grids) };
+    shape.columns = facets.across.unwrap_or(shape.columns);
+    let panel = |grid: Grid| {
+        let colours: Vec<Colour> = grid.values.iter().map(|&value| shade(data, &bar, value)).collect();
+        let (title, x, y) = (grid.title.clone(), grid.x.axis.clone(), grid.y.axis.clone());
+        let paint: Painter = Box::new(move |canvas, frame| grid.draw(canvas, frame, &colours));
+        Panel { title, x, y, paint }
+    };
+    let panels = grids.into_iter().map(panel).collect();
+    Ok(Chart { panels, legend: Legend { bar: Some(bar), ..Legend::default() }, shape, has_grid: false })
+}
+
+fn shape(grids: &[Grid]) -> Shape {
+    let most = |cells: fn(&Grid) -> usize| grids.iter().map(cells).max().unwrap_or(1) as f64;
+    let (columns, rows) = (most(|grid| grid.x.cells), most(|grid| grid.y.cells));
+    Shape {
+        columns: Shape::columns_for(grids.len(), (16.0 / columns).clamp(1.0, 3.0) as usize),
+        widest: (columns * 72.0).max(200.0),
+        aspect: 0.0,
+        heights: [(rows * 32.0).clamp(110.0, if grids.len() > 2 { 200.0 } else { 340.0 }); 2],
+    }
+}
+
+impl Grid {
+    fn of(data: &Data, facet: &Facet, [x, y, value]: [&str; 3], is_matrix: bool) -> Result<Self, Mistake> {
+        let table = &facet.table;
+        let neurons = is_matrix.then(|| network::nodes(data, facet)).transpose()?;
+        let side = |channel: Channel, name| {
+            let levels = match &neurons {
+                Some(nodes) => nodes.names.clone(),
+                None => data.levels(if data.is_free(channel) { table } else { &data.table }, channel.key(), name)?,
+            };
+            Ok((
+                Side::of(data, channel, name, &levels),
+                levels.places(column(table, channel.key(), name)?),
+                levels.len(),
+            ))
+        };
+        let ((x, columns, x_levels), (y, rows, y_levels)) = (side(Channel::X, x)?, side(Channel::Y, y)?);
+        let mut sums = vec![(0.0, 0u32); x.cells * y.cells];
+        for ((column, row), &value) in columns.into_iter().zip(rows).zip(numbers(table, "color", value)?.iter()) {
+            if let (Some(column), Some(row), true) = (column, row, value.is_finite()) {
+                let (column, row) = (column as usize * x.cells / x_levels, row as usize * y.cells / y_levels);
+                // Numbers rise up the page, and names run down it.
+                let row = if y.axis.numbers().is_some() { y.cells - 1 - row } else { row };
+                let (sum, count) = &mut sums[row * x.cells + column];
+                (*sum, *count) = (*sum + value, *count + 1);
+            }
+        }
+        let counts = Extent::of(sums.iter().filter(|(_, count)| *count > 0).map(|&(_, count)| f64::from(count)));
+        if counts.high > 1.0 {
+            data.note(format!("Each cell is a mean, {}.", super::summary::sample_size(counts)));
+        }
+        let values = sums.into_iter().map(|(sum, count)| sum / f64::from(count)).collect();
+        Ok(Self { title: facet.title.clone(), x, y, values })
+    }
+
+    fn draw(&self, canvas: &mut Canvas, frame: &Frame, colours: &[Colour]) {
+        let corner = |end: usize| frame.place([self.x.ends[end], self.y.ends[end]]);
+        let area = Area::between(corner(0), corner(1));
+        if colours.len() > MOST_RECTANGLES {
+            return canvas.bitmap(area, &Bitmap { columns: self.x.cells, pixels: colours.to_vec() });
+        }
+        let (width, height) = (area.width / self.x.cells as f64, area.height / self.y.cells as f64);
+        let cell = |index: usize| {
+            let (column, row) = ((index % self.x.cells) as f64, (index / self.x.cells) as f64);
+            Area { left: area.left + column * width, top: area.top + row * height, width, height }
+        };
+        let mut paths: BTreeMap<Colour, Path> = BTreeMap::new();
+        for (index, &colour) in colours.iter().enumerate() {
+            paths.entry(colour).or_default().rectangle(cell(index).grown(-(width.min(height) * 0.03).min(0.5)));
+        }
+        paths.iter().for_each(|(&colour, path)| canvas.fill(path, colour));
+
+        let present = self.values.iter().enumerate().filter(|(_, value)| !value.is_nan());
+        let texts =
+            |digits| present.clone().map(move |(index, &value)| (index, rounded(value, digits).replace('-', "−")));
+        let fits = |&digits: &usize| {
+            height >= LABEL.line_height() && LABEL.widest(texts(digits).map(|(_, text)| text)) + 4.0 <= width
+        };
+        for (index, text) in [3, 2].into_iter().find(fits).into_iter().flat_map(texts) {
+            canvas.text(
+                cell(index).centre(),
+                Anchor::Middle,
+                Font { colour: colours[index].contrast(), ..LABEL },
+                &text,
+            );
+        }
+    }
+}
+
+impl Side {
+    /// Many evenly spaced numbers, such as times, get a numeric axis.
+    fn of(data: &Data, channel: Channel, name: &str, levels: &Levels) -> Self {
+        let cells = levels.len().clamp(1, MOST_CELLS_A_SIDE);
+        let values: Vec<f64> = levels.values.cells().map(|cell| cell.number().unwrap_or(f64::NAN)).collect();
+        let extent = Extent::of(values.iter().copied());
+        let step = extent.length() / (values.len() as f64 - 1.0);
+        let is_even = values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= step * 0.01);
+        if values.len() <= 12 || !is_even || data.is_log(channel) {
+            return Self {
+                axis: data.category_axis(channel, name, levels),
+                cells,
+                ends: [-0.5, levels.len() as f64 - 0.5],
+            };
+        }
+        let (mut axis, ends) = (data.numeric_axis(channel, name), [extent.low - step / 2.0, extent.high + step / 2.0]);
+        axis.include(ends);
+        axis.set_margin(Margin::None);
+        Self { axis, cells, ends }
+    }
+}

@@ -1,0 +1,99 @@
+//! The distinct values of a column, in the order in which a figure shows them.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::report::selection::Scalar;
+use crate::report::wording::rounded;
+use crate::table::{Cell, Column};
+use crate::text;
+
+#[derive(Clone)]
+pub struct Levels {
+    pub values: Column,
+}
+
+/// A cell that can be hashed.
+#[derive(PartialEq, Eq, Hash)]
+enum Key<'a> {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(u64),
+    Text(&'a str),
+}
+
+impl<'a> From<Cell<'a>> for Key<'a> {
+    fn from(cell: Cell<'a>) -> Self {
+        match cell {
+            Cell::Null => Self::Null,
+            Cell::Bool(value) => Self::Bool(value),
+            Cell::Int(value) => Self::Int(value),
+            // Adding zero makes one value of the two zeros.
+            Cell::Float(value) => Self::Float((value + 0.0).to_bits()),
+            Cell::Text(text) => Self::Text(text),
+        }
+    }
+}
+
+impl Levels {
+    /// The `listed` values come first. Then numbers rise, text is in order of first appearance, and null is last.
+    pub fn of(column: &Column, listed: &[Scalar]) -> Self {
+        let mut first_rows: Vec<usize> = if let Column::Text(texts) = column {
+            let mut is_seen = vec![false; texts.labels.len() + 1];
+            let slot = |row: usize| (texts.codes[row] as usize).min(texts.labels.len());
+            (0..column.len()).filter(|&row| !std::mem::replace(&mut is_seen[slot(row)], true)).collect()
+        } else {
+            let mut seen = HashSet::new();
+            (0..column.len()).filter(|&row| seen.insert(Key::from(column.cell(row)))).collect()
+        };
+        let size = |row: usize| match column.cell(row) {
+            Cell::Null => f64::NAN,
+            Cell::Bool(value) => f64::from(value),
+            other => other.number().unwrap_or(0.0),
+        };
+        first_rows.sort_by(|&first, &second| size(first).total_cmp(&size(second)));
+        first_rows.sort_by_cached_key(|&row| listed.iter().position(|value| value.is(column.cell(row))));
+        Self { values: column.take(&first_rows) }
+    }
+
+    /// For neurons that come with no list of them.
+    pub fn in_natural_order(self) -> Self {
+        let Column::Text(names) = &self.values else { return self };
+        let mut order: Vec<usize> = (0..self.len()).collect();
+        let name = |index: usize| names.get(index).unwrap_or_default();
+        order.sort_by(|&first, &second| text::natural_order(name(first), name(second)));
+        Self { values: self.values.take(&order) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    pub fn first(self, most: usize) -> Self {
+        Self { values: self.values.take(&(0..self.len().min(most)).collect::<Vec<_>>()) }
+    }
+
+    /// The level of each row of a column, if it has one.
+    pub fn places(&self, column: &Column) -> Vec<Option<u32>> {
+        let known: HashMap<Key, u32> = self.values.cells().map(Key::from).zip(0..).collect();
+        let place = |cell: Cell| known.get(&Key::from(cell)).copied();
+        let Column::Text(texts) = column else { return column.cells().map(place).collect() };
+        let by_code: Vec<Option<u32>> = texts.labels.iter().map(|label| place(Cell::Text(label))).collect();
+        let of_null = place(Cell::Null);
+        texts.codes.iter().map(|&code| *by_code.get(code as usize).unwrap_or(&of_null)).collect()
+    }
+
+    /// Numbers get as few digits as keep them apart.
+    pub fn labels(&self) -> Vec<String> {
+        let with_digits = |digits: usize| -> Vec<String> {
+            let label = |cell: Cell| match cell {
+                Cell::Null => "(none)".to_owned(),
+                Cell::Float(value) => rounded(value, digits),
+                other => other.to_string(),
+            };
+            self.values.cells().map(label).collect()
+        };
+        let are_distinct = |labels: &Vec<String>| labels.windows(2).all(|pair| pair[0] != pair[1]);
+        [4, 6, 10].into_iter().map(with_digits).find(are_distinct).unwrap_or_else(|| with_digits(17))
+    }
+}

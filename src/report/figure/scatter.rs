@@ -1,0 +1,69 @@
+//! Scatter plots: a symbol for each row, or their density where they are too many.
+
+use super::data::{Channel, Data};
+use super::series::{Plot, Plots, Request, Series};
+use crate::kind::Mistake;
+use crate::report::drawing::axis::Frame;
+use crate::report::drawing::bitmap::Bitmap;
+use crate::report::drawing::canvas::{Canvas, Path};
+use crate::report::drawing::layout::{Chart, Painter, Panel, Shape};
+use crate::report::drawing::legend::Sample;
+
+const MOST_SYMBOLS: usize = 4000;
+/// The side of a cell of the density, in pixels.
+const CELL: f64 = 3.0;
+
+pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
+    let request = Request {
+        x: data.block.x.as_deref(),
+        ys: data.y_columns(),
+        is_categorical: false,
+        channels: [Channel::X, Channel::Y],
+    };
+    let mut plots = Plots::of(data, &request)?;
+    let mut count = 0;
+    for series in plots.plots.iter_mut().flat_map(|plot| &mut plot.series) {
+        series.points.retain(|&[x, y]| !y.is_nan() && data.is_within_limits(Channel::X, x));
+        count += series.points.len();
+    }
+    let is_binned = count > MOST_SYMBOLS;
+    if is_binned {
+        data.note(format!("The {count} points are binned: a darker cell holds more of them."));
+    }
+    let mut shape = plots.shape(3, 420.0);
+    if data.block.diagonal == Some(true) {
+        shape = Shape { columns: shape.columns, ..Shape::square(1, 320.0) };
+    }
+    let legend = plots
+        .colouring
+        .legend(data, |style| if is_binned { Sample::Patch(style.colour) } else { Sample::Symbol(style) });
+    let panel = |Plot { title, mut x, mut y, series }: Plot| {
+        let points = series.iter().flat_map(|series| &series.points);
+        x.include(points.clone().map(|point| point[0]));
+        y.include(points.map(|point| point[1]));
+        let draw = if is_binned { draw_density } else { draw_symbols };
+        let paint: Painter = Box::new(move |canvas, frame| draw(canvas, frame, &series));
+        Panel { title, x, y, paint }
+    };
+    Ok(Chart { panels: plots.plots.into_iter().map(panel).collect(), legend, shape, has_grid: true })
+}
+
+fn draw_symbols(canvas: &mut Canvas, frame: &Frame, all: &[Series]) {
+    let count: usize = all.iter().map(|series| series.points.len()).sum();
+    let (radius, opacity) = if count <= 200 { (3.2, 0.8) } else { (2.0, 0.6) };
+    for series in all {
+        // The shapes of one path would not darken where they overlap.
+        for &point in &series.points {
+            let mut path = Path::default();
+            series.style.add_symbol(&mut path, frame.place(point), radius);
+            canvas.fill(&path, series.style.colour.with_opacity(opacity));
+        }
+    }
+}
+
+fn draw_density(canvas: &mut Canvas, frame: &Frame, all: &[Series]) {
+    let points =
+        all.iter().flat_map(|series| series.points.iter().map(|&point| (frame.place(point), series.style.colour)));
+    let cells = [frame.area.width, frame.area.height].map(|length| (length / CELL) as usize);
+    canvas.bitmap(frame.area, &Bitmap::of_density(frame.area, cells, points));
+}

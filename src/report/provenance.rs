@@ -1,0 +1,76 @@
+//! The end of a report: the graph of steps, their parameters and the inputs' hashes.
+
+use serde_json::Value;
+
+use super::document::Document;
+use super::escape::{code, markdown};
+use super::graph;
+use super::outline::{AxisOutline, Outline, StepOutline};
+use crate::table::Cell;
+use crate::text;
+
+const MOST_LABELS: usize = 20;
+const MOST_INPUTS: usize = 200;
+const LONGEST_VALUE: usize = 300;
+
+pub fn write(document: &mut Document, outline: &Outline) {
+    if outline.steps.is_empty() {
+        return;
+    }
+    document.heading(2, "How this was made");
+    let jobs = text::count(outline.steps.iter().map(|step| step.jobs).sum(), "job");
+    let file = code(&format!("{}.toml", outline.name));
+    document.paragraph(&format!(
+        "spikerun {} ran {file} as {jobs} in {}.",
+        env!("CARGO_PKG_VERSION"),
+        text::count(outline.steps.len(), "step")
+    ));
+    document.picture("steps", "svg", graph::TITLE, graph::svg(&outline.steps).into_bytes());
+
+    document.heading(3, "Parameters");
+    if !outline.axes.is_empty() {
+        document.rows(["Axis", "Values"], &outline.axes.iter().map(axis_row).collect::<Vec<_>>());
+    }
+    document.rows(["Step", "Kind", "Parameters"], &outline.steps.iter().map(step_row).collect::<Vec<_>>());
+
+    if !outline.inputs.is_empty() {
+        document.heading(3, "Inputs");
+        let inputs = outline.inputs.iter().take(MOST_INPUTS);
+        document.list(inputs.map(|input| format!("{}<br>SHA-256 {}", code(&input.name), code(&input.sha256))));
+    }
+    if outline.inputs.len() > MOST_INPUTS {
+        document.paragraph(&format!("The other {} are in `run.json`.", outline.inputs.len() - MOST_INPUTS));
+    }
+}
+
+fn axis_row(axis: &AxisOutline) -> [String; 2] {
+    let labels = axis.labels.iter().map(|label| Cell::of_value(label).to_string());
+    [markdown(&axis.name), markdown(&text::list(labels, MOST_LABELS))]
+}
+
+fn step_row(step: &StepOutline) -> [String; 3] {
+    let parameters =
+        step.parameters.iter().filter(|(key, value)| *key != "kind" && !value.is_null()).map(|(key, value)| {
+            let mut value = as_toml(value);
+            if let Some((end, _)) = value.char_indices().nth(LONGEST_VALUE) {
+                value.replace_range(end.., "…");
+            }
+            code(&format!("{key} = {value}"))
+        });
+    [markdown(&step.name), markdown(&step.kind), parameters.collect::<Vec<_>>().join(", ")]
+}
+
+fn as_toml(value: &Value) -> String {
+    match value {
+        Value::Array(items) => format!("[{}]", items.iter().map(as_toml).collect::<Vec<_>>().join(", ")),
+        Value::Object(fields) if !fields.is_empty() => {
+            let fields = fields.iter().filter(|(_, value)| !value.is_null());
+            format!(
+                "{{ {} }}",
+                fields.map(|(key, value)| format!("{key} = {}", as_toml(value))).collect::<Vec<_>>().join(", ")
+            )
+        }
+        Value::Number(_) => Cell::of_value(value).to_string(),
+        _ => value.to_string(),
+    }
+}

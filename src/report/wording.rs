@@ -1,0 +1,149 @@
+//! Column names and numbers as a reader wants them.
+
+use crate::text;
+
+/// The ending of a column's name, its unit, and what is measured in that unit.
+const UNITS: [(&str, &str, &str); 14] = [
+    ("s", "s", "Time"),
+    ("ms", "ms", "Time"),
+    ("us", "µs", "Time"),
+    ("hz", "Hz", "Rate"),
+    ("khz", "kHz", "Rate"),
+    ("mv", "mV", "Potential"),
+    ("uv", "µV", "Potential"),
+    ("na", "nA", "Current"),
+    ("pa", "pA", "Current"),
+    ("um", "µm", "Length"),
+    ("mm", "mm", "Length"),
+    ("mb", "MB", "Size"),
+    ("deg", "°", "Angle"),
+    ("percent", "%", "Share"),
+];
+
+/// After one of these words, `um` is micromolar.
+const SUBSTANCES: [&str; 6] = ["ca", "calcium", "ip3", "glu", "glutamate", "concentration"];
+
+const SPELLINGS: [(&str, &str); 13] = [
+    ("auc", "AUC"),
+    ("mcc", "MCC"),
+    ("hq", "HQ"),
+    ("sic", "SIC"),
+    ("snr", "SNR"),
+    ("div", "DIV"),
+    ("ca", "Ca²⁺"),
+    ("ip3", "IP₃"),
+    ("dff", "ΔF/F"),
+    ("tp", "true positives"),
+    ("fp", "false positives"),
+    ("fn", "false negatives"),
+    ("tn", "true negatives"),
+];
+
+const STATISTICS: [(&str, &str); 5] =
+    [("mean", "mean"), ("sd", "SD of"), ("min", "least"), ("max", "greatest"), ("sum", "total")];
+
+/// What a column's name says that it holds.
+pub struct Quantity {
+    words: Vec<String>,
+    pub unit: Option<&'static str>,
+}
+
+impl Quantity {
+    /// Reads a name such as `rate_hz_mean`.
+    pub fn of(name: &str) -> Self {
+        let mut words: Vec<&str> = name.split('_').filter(|word| !word.is_empty()).collect();
+        let statistic = match words[..] {
+            [.., before, last] if before != "per" => STATISTICS.iter().find(|(ending, _)| *ending == last),
+            _ => None,
+        };
+        words.truncate(words.len() - usize::from(statistic.is_some()));
+        let unit = match words[..] {
+            [_, .., "um"] if words.iter().any(|word| SUBSTANCES.contains(word)) => Some("µM"),
+            [.., before, last] if before != "per" => UNITS.iter().find(|unit| unit.0 == last).map(|unit| unit.1),
+            _ => None,
+        };
+        words.truncate(words.len() - usize::from(unit.is_some()));
+        let spelt =
+            words.into_iter().map(|word| SPELLINGS.iter().find(|pair| pair.0 == word).map_or(word, |pair| pair.1));
+        Self { words: statistic.map(|pair| pair.1).into_iter().chain(spelt).map(str::to_owned).collect(), unit }
+    }
+
+    /// What several columns have in common.
+    pub fn shared_by(names: &[String]) -> Self {
+        let all: Vec<Self> = names.iter().map(|name| Self::of(name)).collect();
+        let unit =
+            all.first().and_then(|first| first.unit).filter(|&unit| all.iter().all(|one| one.unit == Some(unit)));
+        let mut words = all.first().map(|first| first.words.clone()).unwrap_or_default();
+        words.retain(|word| all.iter().all(|one| one.words.contains(word)));
+        if words.is_empty() {
+            let measured = UNITS.iter().find(|known| Some(known.1) == unit).map(|known| known.2);
+            words.push(measured.unwrap_or(if unit.is_some() { "Concentration" } else { "Value" }).to_owned());
+        }
+        Self { words, unit }
+    }
+
+    /// "Mean rate".
+    pub fn name(&self) -> String {
+        let name = self.words.join(" ");
+        // A symbol such as x or p, or a name that has capitals of its own, stays as it is.
+        match self.words.first() {
+            Some(first) if first.len() > 1 && first.bytes().all(|byte| byte.is_ascii_lowercase()) => {
+                name[..1].to_uppercase() + &name[1..]
+            }
+            _ => name,
+        }
+    }
+
+    /// "Mean rate (Hz)".
+    pub fn title(&self) -> String {
+        self.unit.map_or_else(|| self.name(), |unit| format!("{} ({unit})", self.name()))
+    }
+}
+
+/// A number to `digits` significant digits, without zeros at the end of its fraction. Whole digits are all kept.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let near = format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value);
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        size if !(1e-4..1e15).contains(&size) && size.is_finite() => format!("{near:e}"),
+        size if size >= libm::exp10(digits as f64) => text::number(value.round()),
+        _ => text::number(near),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn titles_carry_the_unit() {
+        for (name, title) in [
+            ("time_s", "Time (s)"),
+            ("rate_hz_mean", "Mean rate (Hz)"),
+            ("bursts_per_min", "Bursts per min"),
+            ("peak_ca_um", "Peak Ca²⁺ (µM)"),
+            ("x_um", "x (µm)"),
+            ("auc_sd", "SD of AUC"),
+            ("ms", "Ms"),
+            ("mRNA", "mRNA"),
+            ("_", ""),
+        ] {
+            assert_eq!(Quantity::of(name).title(), title);
+        }
+        assert_eq!(Quantity::shared_by(&["soma_mv".into(), "tuft_mv".into()]).title(), "Potential (mV)");
+    }
+
+    #[test]
+    fn rounding_keeps_whole_digits() {
+        for (value, text) in [
+            (0.12345, "0.123"),
+            (12345.6, "12346"),
+            (999.7, "1000"),
+            (-1.234e-7, "-1.23e-7"),
+            (-0.0, "0"),
+            (f64::NAN, "NaN"),
+        ] {
+            assert_eq!(rounded(value, 3), text);
+        }
+    }
+}
