@@ -69,8 +69,9 @@ impl Folds {
         self.blocks
     }
 
-    pub fn block_of(&self, frame: usize) -> usize {
-        ((frame + 1) * self.blocks - 1) / self.frames
+    /// The first frame of a block. That of the block after the last is the end.
+    pub fn start(&self, block: usize) -> usize {
+        block * self.frames / self.blocks
     }
 
     pub fn is_tested(&self, fold: usize, block: usize) -> bool {
@@ -86,7 +87,7 @@ impl Folds {
     }
 
     fn run(&self, first: usize, length: usize) -> FrameSet {
-        let start = |block: usize| block * self.frames / self.blocks;
+        let start = |block: usize| self.start(block);
         let end = first + length;
         FrameSet(vec![0..start(end.saturating_sub(self.blocks)), start(first)..start(end.min(self.blocks))])
     }
@@ -97,6 +98,7 @@ pub struct Timeline<T> {
     /// Frames that differ only in this many low bits share a bucket.
     shift: u32,
     bucket_starts: Vec<usize>,
+    /// In order of frame, and then of neuron.
     entries: Vec<(u32, T)>,
 }
 
@@ -121,17 +123,32 @@ impl<T: Copy + Default> Timeline<T> {
                 *cursor += 1;
             }
         }
+        if shift > 0 {
+            cursors.windows(2).for_each(|bounds| entries[bounds[0]..bounds[1]].sort_by_key(|&(frame, _)| frame));
+        }
         Self { shift, bucket_starts: cursors, entries }
     }
 
     /// The entries of a frame, in the order of the neurons. Past the end there are none.
     pub fn at(&self, frame: usize) -> impl Iterator<Item = T> {
-        let bucket = frame >> self.shift;
-        let entries = match self.bucket_starts.get(bucket..bucket + 2) {
-            Some(bounds) => &self.entries[bounds[0]..bounds[1]],
-            None => &[],
-        };
-        entries.iter().filter(move |(own, _)| *own as usize == frame).map(|&(_, entry)| entry)
+        self.entries[self.place(frame)..self.place(frame + 1)].iter().map(|&(_, entry)| entry)
+    }
+
+    /// Those of `frames` that have entries.
+    pub fn active_frames(&self, frames: Range<usize>) -> impl Iterator<Item = usize> {
+        let entries = &self.entries[self.place(frames.start)..self.place(frames.end)];
+        entries.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0 as usize)
+    }
+
+    /// The number of entries before a frame.
+    fn place(&self, frame: usize) -> usize {
+        match self.bucket_starts.get(frame >> self.shift..) {
+            Some(&[start, ..]) if self.shift == 0 => start,
+            Some(&[start, end, ..]) => {
+                start + self.entries[start..end].partition_point(|&(own, _)| (own as usize) < frame)
+            }
+            _ => self.entries.len(),
+        }
     }
 }
 
@@ -153,7 +170,8 @@ mod tests {
                 let (test, training) = (folds.test(fold), folds.training(fold));
                 assert_eq!(test.count() + training.count(), frames);
                 for frame in 0..frames {
-                    let is_tested = folds.is_tested(fold, folds.block_of(frame));
+                    let is_tested =
+                        folds.is_tested(fold, (0..blocks).rfind(|&block| folds.start(block) <= frame).unwrap());
                     assert_eq!((test.contains(frame), training.contains(frame)), (is_tested, !is_tested));
                 }
             }

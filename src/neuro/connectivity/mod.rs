@@ -4,6 +4,7 @@ mod correlation;
 pub mod correlogram;
 pub mod counting;
 pub mod frames;
+mod links;
 mod partial;
 mod paths;
 pub mod scores;

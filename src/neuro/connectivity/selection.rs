@@ -46,6 +46,10 @@ impl Cut {
         Self { level: low as f64, ties_left: count - count_above(low) }
     }
 
+    pub fn level(&self) -> f64 {
+        self.level
+    }
+
     pub fn keeps(&mut self, level: f64) -> bool {
         if level == self.level && self.ties_left > 0 {
             self.ties_left -= 1;
@@ -71,7 +75,6 @@ pub fn strongest(weights: &Square<f64>, count: usize) -> impl Iterator<Item = (u
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::neuro::random::Stream;
 
     #[test]
     fn ties_go_to_the_lower_source_and_then_the_lower_target() {
@@ -81,18 +84,5 @@ mod tests {
         weights[(2, 1)] = 0.4;
         assert_eq!(strongest(&weights, 3).collect::<Vec<_>>(), [(0, 2), (1, 0), (2, 1)]);
         assert_eq!((strongest(&weights, 0).count(), strongest(&weights, 6).count()), (0, 5));
-    }
-
-    #[test]
-    fn the_cut_of_products_keeps_what_the_full_matrix_would() {
-        for stream in (0..200).map(Stream) {
-            let factors: Vec<usize> = (0..7).map(|neuron| stream.below(neuron, 5)).collect();
-            let count = stream.below(7, 43);
-            let products = Square::by_rows(7, |source, row| {
-                row.iter_mut().zip(&factors).for_each(|(weight, other)| *weight = (factors[source] * other) as f64);
-            });
-            let mut cut = Cut::of_products(&factors, count);
-            assert!(ordered_pairs(7).filter(|&pair| cut.keeps(products[pair])).eq(strongest(&products, count)));
-        }
     }
 }

@@ -1,21 +1,17 @@
 //! Cross-validation: how many of the links seen in held-out time a network built from the rest covers.
 
-use std::ops::Range;
-
 use anyhow::Result;
 use rayon::prelude::*;
 
 use super::correlogram::Synapses;
 use super::counting::MERGED_LAGS;
 use super::frames::{Folds, Timeline};
-use super::selection::{Cut, strongest};
+use super::links::Links;
+use super::selection::strongest;
 use super::square::Square;
 use super::{Estimator, Method, Progress};
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Raster, Recording, Train};
-
-/// A word has a training bit and a test bit for this many folds.
-const FOLDS_AT_ONCE: usize = 32;
 
 /// The counts of one fold.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -44,12 +40,9 @@ pub struct Validation<'a> {
 impl Validation<'_> {
     /// The method's folds, and those of the firing-rate control, which keeps as many links and meets the same test.
     pub fn with_rate_control(&self, progress: Progress) -> Result<(Vec<Fold>, Vec<Fold>)> {
-        let (mut own, mut control) = (Vec::new(), Vec::new());
-        for links in self.links() {
-            own.extend(self.judge(&links, progress)?);
-            control.extend(self.judge_rates(&links));
-        }
-        Ok((own, control))
+        let judge =
+            |fold: usize, sides: &Sides| Ok((self.judge(fold, sides)?, sides.judge(&self.by_rates(fold, sides))));
+        Ok(self.each_fold(judge, progress)?.into_iter().unzip())
     }
 
     /// The method's folds after each neuron's train has been rotated by its own random number of frames.
@@ -68,8 +61,7 @@ impl Validation<'_> {
         let recording = (self.estimator.method == Method::Correlogram)
             .then(|| self.move_spikes(|neuron, frame| Some((frame + offset(neuron)) % frames)));
         let rotated = Validation { raster: &raster, recording: recording.as_ref().unwrap_or(self.recording), ..*self };
-        let judged: Result<Vec<Vec<Fold>>> = rotated.links().map(|links| rotated.judge(&links, progress)).collect();
-        Ok(judged?.concat())
+        rotated.each_fold(|fold, sides| rotated.judge(fold, sides), progress)
     }
 
     /// The recording with each spike moved to the frame that `destination` gives for its neuron and frame, or dropped.
@@ -86,33 +78,34 @@ impl Validation<'_> {
         Recording { neurons: neurons.clone(), clock: *clock, trains: trains.iter().enumerate().map(moved).collect() }
     }
 
-    fn links(&self) -> impl Iterator<Item = Links> {
-        let lags = self.estimator.method.strategy_lags().unwrap_or(MERGED_LAGS);
-        let timeline = Timeline::of_neurons(self.raster);
-        (0..self.folds.count()).step_by(FOLDS_AT_ONCE).map(move |first| {
-            let group = first..self.folds.count().min(first + FOLDS_AT_ONCE);
-            Links::find(self.raster, &timeline, lags, &self.folds, group)
-        })
+    fn each_fold<T: Send>(
+        &self,
+        judge: impl Fn(usize, &Sides) -> Result<T> + Sync,
+        progress: Progress,
+    ) -> Result<Vec<T>> {
+        let lags = self.estimator.method.strategy_lags();
+        let blocks = BlockLinks::find(self.raster, lags.unwrap_or(MERGED_LAGS), self.folds);
+        let folds = 0..self.folds.count();
+        if lags.is_some() {
+            return folds.into_par_iter().map(|fold| judge(fold, &blocks.sides(fold))).collect();
+        }
+        // A matrix of weights is large, and is filled in parallel anyway.
+        let judge_fold = |fold: usize| {
+            progress(fold as f64 / self.folds.count() as f64);
+            judge(fold, &blocks.sides(fold))
+        };
+        folds.map(judge_fold).collect()
     }
 
-    fn judge(&self, links: &Links, progress: Progress) -> Result<Vec<Fold>> {
-        match self.estimator.method {
-            method if method.strategy_lags().is_some() => Ok(links.counts.clone()),
-            Method::FiringRate => Ok(self.judge_rates(links)),
+    fn judge(&self, fold: usize, sides: &Sides) -> Result<Fold> {
+        Ok(match self.estimator.method {
+            method if method.strategy_lags().is_some() => sides.judge(&sides.training),
+            Method::FiringRate => sides.judge(&self.by_rates(fold, sides)),
             _ => {
-                let judge_fold = |(fold, counts): (usize, &Fold)| {
-                    let weights = self.training_weights(fold)?;
-                    let mut judged = Fold { test_links: counts.test_links, ..Fold::default() };
-                    for pair in strongest(&weights, counts.train_links) {
-                        judged.train_links += 1;
-                        judged.covered += usize::from(links.sides[pair] & links.test_bit(fold) != 0);
-                    }
-                    progress((fold + 1) as f64 / self.folds.count() as f64);
-                    Ok(judged)
-                };
-                links.group.clone().zip(&links.counts).map(judge_fold).collect()
+                let weights = self.training_weights(fold)?;
+                sides.judge(&Links::of_pairs(weights.size(), strongest(&weights, sides.training.count())))
             }
-        }
+        })
     }
 
     fn training_weights(&self, fold: usize) -> Result<Square<f64>> {
@@ -124,76 +117,94 @@ impl Validation<'_> {
         self.estimator.frame_weights(&training.keep(self.raster), &training, &|_| {})
     }
 
-    fn judge_rates(&self, links: &Links) -> Vec<Fold> {
-        let judge_fold = |(fold, counts): (usize, &Fold)| {
-            let training = self.folds.training(fold);
-            let active: Vec<usize> = self.raster.counts.iter().map(|counts| training.active_count(counts)).collect();
-            let mut cut = Cut::of_products(&active, counts.train_links);
-            let factors: Vec<f64> = active.iter().map(|&count| count as f64).collect();
-            let (test_bit, mut covered) = (links.test_bit(fold), 0);
-            for (source, factor) in factors.iter().enumerate() {
-                for (target, (other, sides)) in factors.iter().zip(links.sides.row(source)).enumerate() {
-                    let is_kept = target != source && cut.keeps(factor * other);
-                    covered += usize::from(is_kept & (sides & test_bit != 0));
-                }
+    fn by_rates(&self, fold: usize, sides: &Sides) -> Links {
+        let training = self.folds.training(fold);
+        let active: Vec<usize> = self.raster.counts.iter().map(|counts| training.active_count(counts)).collect();
+        Links::of_largest_products(&active, sides.training.count())
+    }
+}
+
+/// A strategy's links on the two sides of a fold.
+struct Sides {
+    training: Links,
+    test: Links,
+}
+
+impl Sides {
+    fn judge(&self, network: &Links) -> Fold {
+        Fold { train_links: network.count(), test_links: self.test.count(), covered: network.count_shared(&self.test) }
+    }
+}
+
+/// A strategy's links within each block. They are found once, and every fold is made of them.
+struct BlockLinks {
+    neurons: usize,
+    timeline: Timeline<u32>,
+    /// Of 0 or 1 frame.
+    lags: &'static [usize],
+    folds: Folds,
+    within: Vec<Links>,
+}
+
+impl BlockLinks {
+    fn find(raster: &Raster, lags: &'static [usize], folds: Folds) -> Self {
+        let (neurons, timeline) = (raster.counts.len(), Timeline::of_neurons(raster));
+        let active = |frame: usize| timeline.at(frame).map(|neuron| neuron as usize);
+        let within_block = |block: usize| {
+            let (mut links, mut targets, mut scratch) = (Links::none(neurons), Vec::new(), Vec::new());
+            let end = folds.start(block + 1);
+            for frame in timeline.active_frames(folds.start(block)..end) {
+                targets.clear();
+                lags.iter().filter(|&lag| frame + lag < end).for_each(|lag| targets.extend(active(frame + lag)));
+                links.join(active(frame), &targets, &mut scratch);
             }
-            Fold { covered, ..*counts }
+            links
         };
-        links.group.clone().into_par_iter().zip(&links.counts).map(judge_fold).collect()
+        let within = (0..folds.count()).into_par_iter().map(within_block).collect();
+        Self { neurons, timeline, lags, folds, within }
     }
-}
 
-/// A strategy's links on both sides of a group of folds, all found in one pass over the spikes.
-struct Links {
-    group: Range<usize>,
-    /// For each pair, a low bit for each fold that links it in training, and a high bit for each that does in testing.
-    sides: Square<u64>,
-    counts: Vec<Fold>,
-}
-
-impl Links {
-    fn find(raster: &Raster, timeline: &Timeline<u32>, lags: &[usize], folds: &Folds, group: Range<usize>) -> Self {
-        let sides_of_block = |block: usize| -> u64 {
-            let bit = |fold| fold - group.start + if folds.is_tested(fold, block) { FOLDS_AT_ONCE } else { 0 };
-            group.clone().map(|fold| 1 << bit(fold)).sum()
-        };
-        let block_sides: Vec<u64> = (0..folds.count()).map(sides_of_block).collect();
-        let sides_of = |frame: usize| block_sides.get(folds.block_of(frame)).copied().unwrap_or(0);
-        let sides = Square::by_rows(raster.counts.len(), |source, row| {
-            for frame in raster.counts[source].iter().map(|&(frame, _)| frame as usize) {
-                let own = sides_of(frame);
-                for &lag in lags {
-                    let shared = if lag == 0 { own } else { own & sides_of(frame + lag) };
-                    timeline.at(frame + lag).for_each(|target| row[target as usize] |= shared);
-                }
+    fn sides(&self, fold: usize) -> Sides {
+        let active = |frame: usize| self.timeline.at(frame).map(|neuron| neuron as usize);
+        let mut sides = Sides { training: Links::none(self.neurons), test: Links::none(self.neurons) };
+        for (block, within) in self.within.iter().enumerate() {
+            let is_tested = self.folds.is_tested(fold, block);
+            let side = if is_tested { &mut sides.test } else { &mut sides.training };
+            side.add(within);
+            if block > 0 && self.lags.contains(&1) && self.folds.is_tested(fold, block - 1) == is_tested {
+                let start = self.folds.start(block);
+                side.join(active(start - 1), &active(start).collect::<Vec<_>>(), &mut Vec::new());
             }
-            row[source] = 0;
-        });
-        let each = count_bits(sides.values(), |word| word);
-        let both = count_bits(sides.values(), |word| word & (word >> FOLDS_AT_ONCE));
-        let fold =
-            |bit: usize| Fold { train_links: each[bit], test_links: each[bit + FOLDS_AT_ONCE], covered: both[bit] };
-        Self { counts: (0..group.len()).map(fold).collect(), group, sides }
-    }
-
-    fn test_bit(&self, fold: usize) -> u64 {
-        1 << (fold - self.group.start + FOLDS_AT_ONCE)
+        }
+        sides
     }
 }
 
-/// For each of the 64 bits, in how many of the mapped words it is set.
-fn count_bits(words: &[u64], map: impl Fn(u64) -> u64) -> [usize; 64] {
-    const LOW_BIT_OF_EACH_BYTE: u64 = 0x0101_0101_0101_0101;
-    let mut totals = [0; 64];
-    // Eight counters share a word, a byte each, and are emptied before they can overflow.
-    for chunk in words.chunks(usize::from(u8::MAX)) {
-        for bit in 0..8 {
-            let counters =
-                chunk.iter().map(|&word| (map(word) >> bit) & LOW_BIT_OF_EACH_BYTE).fold(0, u64::wrapping_add);
-            for (byte, count) in counters.to_le_bytes().into_iter().enumerate() {
-                totals[8 * byte + bit] += usize::from(count);
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::neuro::connectivity::counting::coincidences;
+    use crate::neuro::recording::ordered_pairs;
+
+    #[test]
+    fn a_fold_made_of_blocks_has_the_links_of_its_frames() {
+        for (neurons, frames, share) in [(9, 50, 0.1), (700, 23, 0.002), (70, 3000, 0.0001)] {
+            let fires = |neuron, frame: u32| Stream(neuron).uniform(frame.into()) < share;
+            let counts = |neuron| (0..frames).filter(|&frame| fires(neuron, frame)).map(|frame| (frame, 1)).collect();
+            let raster = Raster { frames: frames as usize, counts: (0..neurons).map(counts).collect() };
+            let folds = Folds::new(raster.frames, 7, 3).unwrap();
+            for lags in [&[0], &[1], MERGED_LAGS] {
+                let blocks = BlockLinks::find(&raster, lags, folds);
+                for fold in 0..folds.count() {
+                    let Sides { training, test } = blocks.sides(fold);
+                    for (found, frames) in [(training, folds.training(fold)), (test, folds.test(fold))] {
+                        let weights = coincidences(&frames.keep(&raster), lags);
+                        let linked = ordered_pairs(weights.size()).filter(|&pair| weights[pair] > 0.0);
+                        let expected = Links::of_pairs(weights.size(), linked);
+                        assert_eq!([found.count(), found.count_shared(&expected)], [expected.count(); 2]);
+                    }
+                }
             }
         }
     }
-    totals
 }

@@ -55,9 +55,7 @@ impl Case {
     fn all(raster: &Raster) -> Vec<Self> {
         let timeline = Timeline::of_neurons(raster);
         let active = |frame: usize| timeline.at(frame).map(|neuron| neuron as usize).collect();
-        let mut frames: Vec<usize> = raster.counts.iter().flatten().map(|&(frame, _)| frame as usize).collect();
-        frames.sort_unstable();
-        frames.dedup();
+        let frames: Vec<usize> = timeline.active_frames(0..raster.frames).collect();
         let consecutive = frames.windows(2).filter(|pair| pair[0] + 1 == pair[1]);
         consecutive.map(|pair| Self { frame: pair[0], active: active(pair[0]), next: active(pair[1]) }).collect()
     }

@@ -96,10 +96,10 @@ pub struct Blocks {
     #[schemars(range(max = 1e9), extend("exclusiveMinimum" = 0))]
     pub bin_ms: Option<f64>,
     /// The number of equal blocks of time, which is also the number of folds.
-    #[schemars(range(min = 2, max = 10_000), extend("default" = 20))]
-    blocks: usize,
+    #[schemars(range(min = 2, max = 1000), extend("default" = 20))]
+    pub blocks: usize,
     /// How many consecutive blocks each fold holds out for testing.
-    #[schemars(range(min = 1, max = 9999), extend("default" = 4))]
+    #[schemars(range(min = 1, max = 999), extend("default" = 4))]
     test_blocks: usize,
 }
 

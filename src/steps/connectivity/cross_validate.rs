@@ -57,8 +57,9 @@ impl Step for CrossValidate {
     }
 
     fn run(&self, context: &Context) -> Result<Outputs> {
-        // A word of links for each pair and, unless the method only counts, two matrices of weights.
-        let bytes_per_pair = if self.estimator.method.strategy_lags().is_some() { 8.0 } else { 32.0 };
+        // A bit for each pair in each block and in the folds at work and, unless the method only counts, its weights.
+        let weight_bytes = if self.estimator.method.strategy_lags().is_some() { 0.0 } else { 28.0 };
+        let bytes_per_pair = self.blocks.blocks as f64 / 8.0 + 4.0 + weight_bytes;
         let recording = binning::read_recording(context, bytes_per_pair)?;
         if self.estimator.method == Method::Correlogram {
             binning::warn_if_coarse(context, &recording);
