@@ -1,37 +1,48 @@
-//! Fingerprints the program's source and locked dependencies.
+//! Fingerprints the program's source and locked dependencies, and lists the experiments that it bundles.
 //!
 //! The fingerprint is in the cache key of every built-in job, so that a warm cache cannot hide a changed result.
 
 use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::{env, fs, io};
 
 use sha2::{Digest, Sha256};
 
 fn main() -> io::Result<()> {
-    let mut files = vec![PathBuf::from("Cargo.lock")];
-    collect(Path::new("src"), &mut files)?;
-    files.sort();
-    let mut hasher = Sha256::new();
-    for file in files.iter().filter(|file| file.exists()) {
-        let content = fs::read(file)?;
-        hasher.update(format!("{} {}\n", file.display(), content.len()));
-        hasher.update(content);
+    println!("cargo::rustc-env=SPIKERUN_FINGERPRINT={}", fingerprint()?);
+    let entry = |path: &PathBuf| {
+        let name = path.strip_prefix("experiments").unwrap_or(path);
+        format!("({name:?}, include_bytes!(concat!(env!(\"CARGO_MANIFEST_DIR\"), \"/\", {path:?}))),")
+    };
+    let experiments: String = files("experiments".as_ref(), &["toml", "csv", "py"])?.iter().map(entry).collect();
+    let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
+    fs::write(out.join("experiments.rs"), format!("&[{experiments}]"))?;
+    for watched in ["src", "experiments", "Cargo.lock"] {
+        println!("cargo::rerun-if-changed={watched}");
     }
-    let fingerprint: String = hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
-    println!("cargo::rustc-env=SPIKERUN_FINGERPRINT={fingerprint}");
-    println!("cargo::rerun-if-changed=src");
-    println!("cargo::rerun-if-changed=Cargo.lock");
     Ok(())
 }
 
-fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
+fn fingerprint() -> io::Result<String> {
+    let mut hasher = Sha256::new();
+    for file in files("src".as_ref(), &["rs"])?.into_iter().chain(["Cargo.lock".into()]).filter(|file| file.exists()) {
+        let content = fs::read(&file)?;
+        hasher.update(format!("{} {}\n", file.display(), content.len()));
+        hasher.update(content);
+    }
+    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+/// Sorted, and without what a run leaves in the folder.
+fn files(folder: &Path, extensions: &[&str]) -> io::Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
-        if path.is_dir() {
-            collect(&path, files)?;
-        } else if path.extension().is_some_and(|extension| extension == "rs") {
-            files.push(path);
+        if path.is_dir() && !path.ends_with("experiments/cache") && !path.ends_with("experiments/reports") {
+            found.extend(files(&path, extensions)?);
+        } else if path.extension().is_some_and(|own| extensions.iter().any(|wanted| own == *wanted)) {
+            found.push(path);
         }
     }
-    Ok(())
+    found.sort();
+    Ok(found)
 }

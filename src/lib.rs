@@ -3,18 +3,31 @@
 //! Its interface is the command line, the experiment file and the published tables. The crate exports only the
 //! program's entry point.
 
+mod cache;
 mod check;
+mod cli;
+mod digest;
+mod execute;
+mod experiment;
 mod formats;
+mod interrupt;
 mod kind;
 mod neuro;
+mod plan;
+mod process;
+mod publish;
 #[cfg(test)]
 mod reference;
 mod report;
+mod schema;
 mod steps;
 mod table;
 mod text;
 
+/// The digest of the program's source and locked dependencies.
+static FINGERPRINT: &str = env!("SPIKERUN_FINGERPRINT");
+
 /// Runs the command given on the process's command line.
 pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::SUCCESS
+    cli::main()
 }

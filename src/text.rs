@@ -79,3 +79,25 @@ pub fn natural_order(first: &str, second: &str) -> Ordering {
     }
     runs(first).cmp(runs(second)).then_with(|| first.cmp(second))
 }
+
+/// A value from an experiment, safe to print on a terminal: text is quoted, escaped and kept short.
+pub fn label(value: &serde_json::Value) -> String {
+    const LONGEST: usize = 80;
+    match value {
+        serde_json::Value::String(text) if text.chars().nth(LONGEST).is_some() => {
+            format!("{:?}…", text.chars().take(LONGEST).collect::<String>())
+        }
+        serde_json::Value::String(text) => format!("{text:?}"),
+        other => other.to_string(),
+    }
+}
+
+/// The end of a program's output, each line indented and after a line break, with nothing that would steer a terminal.
+pub fn last_lines(output: &[u8]) -> String {
+    const MOST_LINES: usize = 15;
+    const MOST_BYTES: usize = 4000;
+    let end = String::from_utf8_lossy(&output[output.len().saturating_sub(MOST_BYTES)..]);
+    let lines: Vec<&str> = end.lines().collect();
+    let shown = lines[lines.len().saturating_sub(MOST_LINES)..].iter();
+    shown.map(|line| format!("\n    | {}", line.replace(char::is_control, " "))).collect()
+}

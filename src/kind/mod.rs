@@ -1,5 +1,6 @@
 //! The one trait through which the engine sees a step.
 
+mod command;
 mod context;
 mod erased;
 mod file;
@@ -8,8 +9,9 @@ use anyhow::Result;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 
-pub use context::{Context, Host, MOST_BYTES, Message, Part, Supplied};
-pub use erased::{Kind, Review, schema_of};
+pub use command::{Command, extension};
+pub use context::{Context, Host, Message, Part, Supplied};
+pub use erased::{Kind, schema_of};
 pub use file::File;
 
 use crate::table::Table;

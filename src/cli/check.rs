@@ -1,0 +1,66 @@
+//! `spikerun check`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::arguments::{Global, Work};
+use super::{Status, console, run};
+use crate::check::junit::{self, Suite};
+use crate::check::{Verdict, baseline};
+use crate::experiment::Experiment;
+use crate::publish::Outputs;
+use crate::text;
+
+pub fn check(files: &[PathBuf], update: bool, junit: Option<&Path>, work: &Work, global: &Global) -> Result<Status> {
+    let judge = |experiment: &Experiment, outputs: &Outputs| compare_with_baseline(experiment, outputs, update);
+    let checked = run::load(files, work).and_then(|experiments| {
+        let outcomes = run::carry_out(&experiments, &[], work, global, &judge)?;
+        Ok(experiments.into_iter().map(|experiment| experiment.name).zip(outcomes).collect::<Vec<_>>())
+    });
+    let (mut status, mut suites) = (Status::Fine, Vec::new());
+    match checked {
+        // The XML says so too, or a CI server would show the verdicts of an earlier run.
+        Err(error) => {
+            status = Status::of_error(&error);
+            let verdicts = vec![Verdict::failure("the experiments run", format!("{error:#}"))];
+            suites.push(Suite { name: "spikerun".to_owned(), seconds: 0.0, verdicts });
+        }
+        Ok(outcomes) => {
+            for (name, outcome) in outcomes {
+                let failed = outcome.verdicts.iter().filter(|verdict| verdict.is_failure()).count();
+                let binding = outcome.verdicts.iter().filter(|verdict| !verdict.advisory).count();
+                if outcome.status == Status::Fine {
+                    console::say(match (binding, failed) {
+                        (0, _) => format!("warning: {name} has no check that can fail, and no baseline"),
+                        (_, 0) => format!("{name}: {} passed", text::count(binding, "check")),
+                        _ => format!("{name}: {failed} of {} failed", text::count(binding, "check")),
+                    });
+                }
+                status = status.max(outcome.status).max(Status::fine_if(failed == 0));
+                suites.push(Suite {
+                    name,
+                    seconds: outcome.seconds,
+                    verdicts: [outcome.errors, outcome.verdicts].concat(),
+                });
+            }
+        }
+    }
+    if let Some(path) = junit {
+        let written =
+            fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| fs::write(path, junit::render(&suites)));
+        written.with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(status)
+}
+
+fn compare_with_baseline(experiment: &Experiment, outputs: &Outputs, update: bool) -> Result<Vec<Verdict>> {
+    let Some(baseline) = &experiment.baseline else { return Ok(Vec::new()) };
+    let folder = experiment.source.path.with_extension("baseline");
+    if update {
+        baseline::update(&folder, baseline, outputs)?;
+        console::say(format!("updated the baseline in {}", folder.display()));
+    }
+    baseline::compare(&folder, baseline, outputs)
+}

@@ -1,0 +1,129 @@
+//! Showing a run as it goes: bars on a terminal, and plain lines elsewhere.
+
+use std::collections::HashMap;
+use std::io::{self, IsTerminal};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+
+use super::console;
+use crate::execute::{Ledger, Observer, State};
+use crate::plan::{JobId, Plan};
+use crate::text;
+
+/// The least time between plain lines that only say how far things are.
+const QUIET: Duration = Duration::from_secs(10);
+/// A job gets a bar of its own once it has run this long.
+const BRIEF: Duration = Duration::from_secs(1);
+
+pub struct Progress<'a> {
+    plan: &'a Plan<'a>,
+    /// `None` where stderr is no terminal.
+    bars: Option<MultiProgress>,
+    tally: Mutex<Tally>,
+}
+
+struct Tally {
+    /// For each step, the jobs that were pending, and those that still are.
+    steps: Vec<(usize, usize)>,
+    running: HashMap<JobId, (Instant, Option<ProgressBar>)>,
+    overall: Option<ProgressBar>,
+    last_line: Instant,
+}
+
+impl<'a> Progress<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let tally = Tally { steps: Vec::new(), running: HashMap::new(), overall: None, last_line: Instant::now() };
+        let is_capable = io::stderr().is_terminal() && std::env::var_os("TERM").is_some_and(|name| name != "dumb");
+        Self { plan, bars: is_capable.then(MultiProgress::new), tally: Mutex::new(tally) }
+    }
+
+    pub fn finish(&self) {
+        self.tally().overall.take().inspect(|bar| bar.finish_and_clear());
+    }
+
+    fn say(&self, text: String) {
+        match &self.bars {
+            Some(bars) => bars.suspend(|| console::say(text)),
+            None => console::say(text),
+        }
+    }
+
+    fn add_bar(&self, length: u64, template: &str) -> Option<ProgressBar> {
+        let style = ProgressStyle::with_template(template).ok()?.progress_chars("=> ");
+        Some(self.bars.as_ref()?.add(ProgressBar::new(length).with_style(style)))
+    }
+
+    fn is_line_due(&self, tally: &mut Tally) -> bool {
+        let is_due = self.bars.is_none() && tally.last_line.elapsed() >= QUIET;
+        if is_due {
+            tally.last_line = Instant::now();
+        }
+        is_due
+    }
+
+    fn tally(&self) -> MutexGuard<'_, Tally> {
+        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Observer for Progress<'_> {
+    fn begin(&self, ledger: &Ledger) {
+        self.finish();
+        let pending = |step| self.plan.jobs(step).filter(|&job| ledger.is_pending(job)).count();
+        let mut tally = self.tally();
+        tally.steps = (0..self.plan.experiment.steps.len()).map(pending).map(|count| (count, count)).collect();
+        let total: usize = tally.steps.iter().map(|(count, _)| count).sum();
+        if total > 0 {
+            self.say(format!("{}: {} to do", self.plan.experiment.name, text::count(total, "job")));
+            tally.overall = self.add_bar(total as u64, "[{bar:30}] {pos}/{len} jobs, {elapsed} {wide_msg}");
+            tally.overall.iter().for_each(|bar| bar.enable_steady_tick(Duration::from_millis(250)));
+        }
+    }
+
+    fn started(&self, job: JobId) {
+        let mut tally = self.tally();
+        tally.running.insert(job, (Instant::now(), None));
+        tally.overall.iter().for_each(|bar| bar.set_message(self.plan.title(job)));
+    }
+
+    fn progress(&self, job: JobId, fraction: f64) {
+        let mut tally = self.tally();
+        let Some((_, bar)) = tally.running.get_mut(&job).filter(|(start, _)| start.elapsed() >= BRIEF) else { return };
+        if bar.is_none() {
+            *bar = self
+                .add_bar(1000, "[{bar:30}] {percent}% {wide_msg}")
+                .map(|bar| bar.with_message(self.plan.title(job)));
+        }
+        bar.iter().for_each(|bar| bar.set_position((fraction * 1000.0) as u64));
+        if self.is_line_due(&mut tally) {
+            self.say(format!("  {}: {:.0}%", self.plan.title(job), fraction * 100.0));
+        }
+    }
+
+    fn settled(&self, job: JobId, state: &State) {
+        let mut tally = self.tally();
+        tally.running.remove(&job).and_then(|(_, bar)| bar).inspect(|bar| bar.finish_and_clear());
+        tally.overall.iter().for_each(|bar| bar.inc(1));
+        match state {
+            State::Failed(failure) if failure.is_damage => {}
+            State::Failed(failure) => {
+                self.say(format!("error: {}: {}", self.plan.title(job), console::plain(&failure.message)))
+            }
+            _ => {
+                let (total, left) = &mut tally.steps[self.plan.step_index(job)];
+                *left = left.saturating_sub(1);
+                let (total, done) = (*total, *total - *left);
+                if done == total || self.is_line_due(&mut tally) {
+                    self.say(format!("  {}: {done} of {} done", self.plan.step(job).name, text::count(total, "job")));
+                }
+            }
+        }
+    }
+
+    fn announce(&self, job: Option<JobId>, text: &str) {
+        let who = job.map(|job| format!("{}: ", self.plan.title(job))).unwrap_or_default();
+        self.say(format!("  {who}{}", console::plain(text)));
+    }
+}

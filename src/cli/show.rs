@@ -1,0 +1,98 @@
+//! `spikerun show`. It runs nothing, and shows no result that the experiment as it stands would not give.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use serde_json::{Map, Value};
+
+use super::arguments::Global;
+use super::console;
+use crate::cache::Cache;
+use crate::experiment::{Experiment, Refusal};
+use crate::plan::{self, Plan};
+use crate::publish::Outputs;
+use crate::table::{self, Cell, Table};
+use crate::text;
+
+const MOST_ROWS: usize = 200;
+const DIGITS: usize = 6;
+
+pub fn show(file: &Path, target: &str, csv: bool, settings: &[String], global: &Global) -> Result<()> {
+    let experiment = Experiment::load(file, settings)?;
+    let directory = experiment.directory();
+    let log = target.split_once('.').and_then(|(step, log)| Some((directory.step(step).ok()?, log)));
+    let log = log.filter(|&(step, log)| experiment.steps[step].kind.is_none() && ["stdout", "stderr"].contains(&log));
+    let (step, port) = match (directory.output(target, None), log) {
+        (Ok((step, port)), _) => (step, Some(port)),
+        (Err(_), Some((step, _))) => (step, None),
+        (Err(cause), None) => bail!(Refusal::new(cause.unwrap_or_default())),
+    };
+
+    let cache = Cache::for_reading(&global.cache)?;
+    let plan = Plan::new(&experiment, &cache)?;
+    let records = plan::survey(&plan, &cache, |_, _| false).iter().map(|standing| standing.record().cloned()).collect();
+    let outputs = Outputs::new(&plan, &cache, records);
+    let advice = format!("run `spikerun run {}` first", file.display());
+    if !outputs.is_complete(step) {
+        bail!("`{target}` has no result for the experiment as it now stands; {advice}");
+    }
+    let Some(port) = port else { return print_logs(&outputs, step, log.map_or("", |(_, name)| name), &cache) };
+    let reference = directory.full_name((step, port));
+    if port.plain_extension.is_some() {
+        let load = |(_, artifact): (_, &crate::cache::Artifact)| cache.load_bytes(&artifact.sha256);
+        return outputs
+            .parts(&reference)?
+            .into_iter()
+            .map(load)
+            .try_for_each(|bytes| console::write(|out| Ok(out.write_all(&bytes?)?)));
+    }
+    let table = outputs.stack(&reference).with_context(|| format!("run `spikerun cache verify`, and then {advice}"))?;
+    match (csv, global.json) {
+        (true, _) => console::write(|out| Ok(table::csv::write(&table, out)?)),
+        (_, true) => console::print(as_json(&table)),
+        _ => console::print(aligned(&table)),
+    }
+}
+
+fn print_logs(outputs: &Outputs, step: usize, name: &str, cache: &Cache) -> Result<()> {
+    let jobs = outputs.plan.jobs(step);
+    for job in jobs.clone() {
+        if let Some(log) = outputs.record(job).and_then(|record| record.logs.iter().find(|log| log.name == name)) {
+            if jobs.len() > 1 {
+                console::print(format!("==> {} <==", outputs.plan.title(job)))?;
+            }
+            let bytes = cache.load_bytes(&log.sha256)?;
+            console::write(|out| Ok(out.write_all(&bytes)?))?;
+        }
+    }
+    Ok(())
+}
+
+/// One object with a list of rows.
+fn as_json(table: &Table) -> Value {
+    let value = |cell| match cell {
+        Cell::Null => Value::Null,
+        Cell::Bool(value) => value.into(),
+        Cell::Int(value) => value.into(),
+        Cell::Float(value) => value.into(),
+        Cell::Text(value) => value.into(),
+    };
+    let row =
+        |row| table.columns().map(|(name, column)| (name.to_owned(), value(column.cell(row)))).collect::<Map<_, _>>();
+    serde_json::json!({ "columns": table.names().collect::<Vec<_>>(), "rows": (0..table.rows()).map(row).collect::<Vec<_>>() })
+}
+
+fn aligned(table: &Table) -> String {
+    let shown = |cell: Cell| match cell {
+        Cell::Float(value) => text::number(format!("{value:.*e}", DIGITS - 1).parse().unwrap_or(value)),
+        other => other.to_string().replace(char::is_control, " "),
+    };
+    let header = table.names().map(|name| shown(Cell::Text(name))).collect();
+    let rows = (0..table.rows().min(MOST_ROWS))
+        .map(|row| table.columns().map(|(_, column)| shown(column.cell(row))).collect());
+    let text = console::columns(&[header].into_iter().chain(rows).collect::<Vec<_>>());
+    match table.rows().saturating_sub(MOST_ROWS) {
+        0 => text,
+        rest => format!("{text}\n… and {} more; --csv prints all", text::count(rest, "row")),
+    }
+}

@@ -1,0 +1,113 @@
+//! What is said when an experiment's run is over, in words and as JSON.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+
+use super::Status;
+use super::console::{plain, say};
+use crate::check::Verdict;
+use crate::execute::{Ledger, State};
+use crate::plan::{JobId, Plan};
+use crate::publish::Outputs;
+use crate::text;
+
+/// The report has the rest.
+const MOST_MESSAGES_A_STEP: usize = 5;
+
+#[derive(Default, Serialize)]
+struct Counts {
+    jobs: usize,
+    ran: usize,
+    cached: usize,
+    failed: usize,
+    skipped: usize,
+    /// The running times of the jobs that ran.
+    seconds: f64,
+}
+
+fn count(ledger: &Ledger, jobs: impl Iterator<Item = JobId>) -> Counts {
+    let mut counts = Counts::default();
+    for job in jobs.filter(|&job| ledger.is_wanted(job)) {
+        counts.jobs += 1;
+        match &ledger.states[job] {
+            State::Ran(record) => (counts.ran, counts.seconds) = (counts.ran + 1, counts.seconds + record.seconds),
+            State::Cached(_) => counts.cached += 1,
+            State::Failed(_) => counts.failed += 1,
+            State::Pending => counts.skipped += 1,
+        }
+    }
+    counts
+}
+
+pub fn json(plan: &Plan, ledger: &Ledger, report: Option<&Path>, verdicts: &[Verdict]) -> Value {
+    let steps = plan.experiment.steps.iter().enumerate().map(|(index, step)| (step, count(ledger, plan.jobs(index))));
+    let steps: Map<String, Value> =
+        steps.filter(|(_, counts)| counts.jobs > 0).map(|(step, counts)| (step.name.clone(), json!(counts))).collect();
+    let failures = ledger.failures().map(|(job, failure)| {
+        json!({ "step": plan.step(job).name, "sweep": Map::from_iter(plan.named_labels(job)), "message": failure.message })
+    });
+    let mut summary = json!(count(ledger, 0..plan.job_count()));
+    summary["experiment"] = plan.experiment.source.path.to_string_lossy().into();
+    summary["steps"] = steps.into();
+    summary["failures"] = failures.collect();
+    summary["checks"] = json!(verdicts);
+    summary["report"] = report.map(Path::to_string_lossy).into();
+    summary
+}
+
+/// Jobs' notes and warnings are shown on every run, cached or not.
+pub fn show_messages(outputs: &Outputs) {
+    let plan = outputs.plan;
+    for (index, step) in plan.experiment.steps.iter().enumerate() {
+        let messages = outputs.messages(index);
+        let mut counts = HashMap::new();
+        messages.iter().for_each(|(_, message)| *counts.entry(message).or_insert(0) += 1);
+        let mut distinct: Vec<_> =
+            messages.iter().filter_map(|(job, message)| Some((job, message, counts.remove(message)?))).collect();
+        distinct.sort_by_key(|(_, message, _)| !message.is_warning);
+        for (job, message, count) in distinct.iter().take(MOST_MESSAGES_A_STEP) {
+            let who = match (job, count) {
+                (Some(job), 1) => plan.title(*job),
+                (Some(_), _) => format!("{} ({count} jobs)", step.name),
+                (None, _) => step.name.clone(),
+            };
+            say(format!("{}: {who}: {}", if message.is_warning { "warning" } else { "note" }, plain(&message.text)));
+        }
+        if distinct.len() > MOST_MESSAGES_A_STEP {
+            say(format!("note: {} has {} more in run.json", step.name, distinct.len() - MOST_MESSAGES_A_STEP));
+        }
+    }
+}
+
+pub fn show_failures(failures: &[Verdict]) {
+    if !failures.is_empty() {
+        say(format!("\n{} failed:", text::count(failures.len(), "job")));
+    }
+    failures.iter().for_each(|failure| say(format!("error: {}: {}", failure.name, plain(&failure.detail))));
+}
+
+pub fn show_verdicts(verdicts: &[Verdict]) {
+    for verdict in verdicts {
+        let (name, detail) = (plain(&verdict.name), plain(&verdict.detail).replace('\n', "\n          "));
+        say(match (verdict.passed, verdict.advisory) {
+            (true, _) => format!("  pass    {name}"),
+            (false, true) => format!("  differs {name} (advisory): {detail}"),
+            (false, false) => format!("  FAIL    {name}: {detail}"),
+        });
+    }
+}
+
+pub fn show_end(plan: &Plan, ledger: &Ledger, seconds: f64, report: &Path, status: Status) {
+    let Counts { jobs, ran, cached, failed, skipped, .. } = count(ledger, 0..plan.job_count());
+    let trouble = if failed + skipped > 0 { format!(", {failed} failed, {skipped} skipped") } else { String::new() };
+    let (name, jobs) = (&plan.experiment.name, text::count(jobs, "job"));
+    say(format!("{name}: {jobs}: {ran} ran, {cached} cached{trouble} ({seconds:.2} s)"));
+    if status == Status::Fine {
+        say(format!("report: {}", report.display()));
+    } else if report.exists() {
+        say(format!("{} is from an earlier run, and is out of date", report.display()));
+    }
+}

@@ -1,0 +1,73 @@
+//! Running a job of a built-in kind in this process.
+
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use anyhow::{Context as _, Result, bail};
+use serde_json::{Value, json};
+
+use super::budget::Claim;
+use super::runner::{Watch, while_unchanged};
+use crate::cache::{Cache, Damaged, Record};
+use crate::digest::Digest;
+use crate::kind::{Context, Host, Kind};
+use crate::plan::Job;
+use crate::table::Table;
+use crate::text;
+
+/// `memory` is the job's claim, and the most bytes that this machine can give.
+pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: (Claim, f64), watch: &dyn Watch) -> Result<Record> {
+    let mut parameters: Value = serde_json::from_str(job.order.parameters.get())?;
+    for (key, file) in &job.order.files {
+        parameters[key] = json!({ "path": file.path.to_string_lossy(), "name": file.name });
+    }
+    let host = Services { cache, watch, claim: Mutex::new(memory.0), most_bytes: memory.1, damage: OnceLock::new() };
+    let context = Context::new(&host, &job.inputs);
+    let files: Vec<_> = job.order.files.iter().map(|(_, file)| &**file).collect();
+    let outcome = while_unchanged(&files, cache, || (kind.run)(&parameters, &context));
+    // However the step worded it or worked round it, damage must reach the scheduler as such.
+    if let Some(damage) = host.damage.get() {
+        bail!(*damage);
+    }
+    let tables = outcome?;
+    let store = |name: &str| {
+        let (_, table) =
+            tables.iter().find(|(own, _)| *own == name).with_context(|| format!("no `{name}` was made"))?;
+        cache.store_table(name, table)
+    };
+    let outputs = kind.outputs.iter().map(|output| store(output.name)).collect::<Result<_>>()?;
+    Ok(Record { messages: context.into_messages(), ..Record::new(job.key, outputs) })
+}
+
+struct Services<'a> {
+    cache: &'a Cache,
+    watch: &'a dyn Watch,
+    claim: Mutex<Claim<'a>>,
+    most_bytes: f64,
+    damage: OnceLock<Damaged>,
+}
+
+impl Host for Services<'_> {
+    fn load(&self, hash: &str) -> Result<Table> {
+        self.cache.load_table(&Digest::parse(hash).context("not a digest")?).inspect_err(|error| {
+            if let Some(damage) = error.downcast_ref() {
+                self.damage.get_or_init(|| *damage);
+            }
+        })
+    }
+
+    fn announce(&self, text: &str) {
+        self.watch.announce(text);
+    }
+
+    fn progress(&self, fraction: f64) {
+        self.watch.progress(fraction);
+    }
+
+    fn reserve(&self, bytes: f64) -> Result<()> {
+        if bytes > self.most_bytes {
+            bail!("jobs can have {} on this machine", text::size(self.most_bytes));
+        }
+        self.claim.lock().unwrap_or_else(PoisonError::into_inner).grow(bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,131 @@
+//! The state of every job in a run, and which are ready.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashSet};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cache::{Damaged, Record};
+use crate::digest::Digest;
+use crate::plan::{Job, JobId, Plan, Standing};
+
+#[derive(Clone)]
+pub enum State {
+    /// It has no result. At the end of a run, that means that it was skipped.
+    Pending,
+    Cached(Arc<Record>),
+    Ran(Arc<Record>),
+    Failed(Arc<Failure>),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub message: String,
+    /// Whether the cause is a damaged input, which can be computed again.
+    pub is_damage: bool,
+}
+
+impl From<anyhow::Error> for Failure {
+    fn from(error: anyhow::Error) -> Self {
+        Self { message: format!("{error:#}"), is_damage: error.is::<Damaged>() }
+    }
+}
+
+impl State {
+    pub fn record(&self) -> Option<&Arc<Record>> {
+        match self {
+            Self::Cached(record) | Self::Ran(record) => Some(record),
+            Self::Pending | Self::Failed(_) => None,
+        }
+    }
+}
+
+pub struct Ledger<'a> {
+    plan: &'a Plan<'a>,
+    wanted: &'a [bool],
+    pub states: Vec<State>,
+    /// For each job, how many of its inputs' parts have no result yet.
+    waiting: Vec<u32>,
+    ready: BinaryHeap<Reverse<JobId>>,
+    keys_run: HashSet<Digest>,
+    has_failed: bool,
+}
+
+impl<'a> Ledger<'a> {
+    pub(super) fn new(plan: &'a Plan, standings: Vec<Standing>, wanted: &'a [bool], earlier: Option<Self>) -> Self {
+        let before = |job: JobId| earlier.as_ref().map(|earlier| &earlier.states[job]);
+        let state = |(job, standing)| match (standing, before(job)) {
+            (Standing::Cached(record), Some(State::Ran(_))) => State::Ran(record),
+            (Standing::Cached(record), _) => State::Cached(record),
+            (_, Some(State::Failed(failure))) if !failure.is_damage => State::Failed(failure.clone()),
+            _ => State::Pending,
+        };
+        let states: Vec<State> = standings.into_iter().enumerate().map(state).collect();
+        let unknown = |job| plan.upstream(job).filter(|&source| states[source].record().is_none()).count() as u32;
+        let waiting = (0..states.len()).map(unknown).collect();
+        let keys_run = earlier.map(|earlier| earlier.keys_run).unwrap_or_default();
+        let mut ledger = Self { plan, wanted, states, waiting, ready: BinaryHeap::new(), keys_run, has_failed: false };
+        (0..ledger.states.len()).for_each(|job| ledger.offer(job));
+        ledger
+    }
+
+    pub fn is_wanted(&self, job: JobId) -> bool {
+        self.wanted[self.plan.step_index(job)]
+    }
+
+    pub fn is_pending(&self, job: JobId) -> bool {
+        matches!(self.states[job], State::Pending) && self.is_wanted(job)
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = (JobId, &Failure)> {
+        let states = self.states.iter().enumerate();
+        states
+            .filter_map(|(job, state)| if let State::Failed(failure) = state { Some((job, &**failure)) } else { None })
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
+    pub(super) fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub(super) fn has_run(&self, key: &Digest) -> bool {
+        self.keys_run.contains(key)
+    }
+
+    /// Queues a job, if it is still to do and has all its inputs.
+    pub(super) fn offer(&mut self, job: JobId) {
+        if self.waiting[job] == 0 && self.is_pending(job) {
+            self.ready.push(Reverse(job));
+        }
+    }
+
+    /// The first ready job in sweep order.
+    pub(super) fn take_ready(&mut self) -> Option<JobId> {
+        std::iter::from_fn(|| self.ready.pop())
+            .map(|Reverse(job)| job)
+            .find(|&job| matches!(self.states[job], State::Pending))
+    }
+
+    /// `None` while one of its inputs has no result.
+    pub(super) fn resolve(&self, job: JobId) -> Option<Job> {
+        self.plan.order(job).resolve(|source| self.states[source].record().map(Arc::as_ref))
+    }
+
+    pub(super) fn settle(&mut self, job: JobId, state: State) {
+        match &state {
+            State::Ran(record) => self.keys_run.extend([record.key]),
+            State::Failed(_) => self.has_failed = true,
+            State::Cached(_) | State::Pending => {}
+        }
+        let has_result = state.record().is_some();
+        self.states[job] = state;
+        for next in self.plan.downstream(job).filter(|_| has_result) {
+            self.waiting[next] -= 1;
+            self.offer(next);
+        }
+    }
+}

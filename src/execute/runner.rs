@@ -1,0 +1,93 @@
+//! Getting one job's result: from the cache, or by running it and storing what it gives.
+
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::{Arc, Once};
+use std::time::Instant;
+
+use anyhow::{Context, Result, anyhow};
+
+use super::budget::Budget;
+use super::{State, built_in, command};
+use crate::cache::{Cache, Record};
+use crate::kind::Command;
+use crate::plan::{InputFile, Job};
+use crate::{interrupt, steps};
+
+/// Hears from one running job.
+pub trait Watch: Sync {
+    fn started(&self);
+    fn progress(&self, fraction: f64);
+    fn announce(&self, text: &str);
+}
+
+pub struct Runner<'a> {
+    cache: &'a Cache,
+    memory: Budget,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(cache: &'a Cache) -> Self {
+        Self { cache, memory: Budget::of_memory() }
+    }
+
+    pub fn settle(&self, job: &Job, is_forced: bool, memory_mb: Option<u64>, watch: &dyn Watch) -> State {
+        if !is_forced && let Some(record) = self.cache.lookup(&job.key) {
+            return State::Cached(Arc::new(record));
+        }
+        let outcome = guarded(|| self.run(job, memory_mb, watch));
+        interrupt::halt_if_interrupted();
+        match outcome {
+            Ok(record) => State::Ran(Arc::new(record)),
+            Err(error) => State::Failed(Arc::new(error.into())),
+        }
+    }
+
+    fn run(&self, job: &Job, memory_mb: Option<u64>, watch: &dyn Watch) -> Result<Record> {
+        let mut claim = self.memory.claim();
+        // Inputs are held once as tables and once more in the form that the step works on.
+        claim.grow((memory_mb.unwrap_or(0) as f64 * 1e6).max(job.input_bytes as f64 * 2.0));
+        interrupt::halt_if_interrupted();
+        watch.started();
+        let start = Instant::now();
+        let mut record = if job.order.kind == Command::KIND {
+            command::run(job, self.cache, watch)?
+        } else {
+            let kind = steps::kinds().find(|kind| kind.name == job.order.kind).context("unknown kind of step")?;
+            built_in::run(kind, job, self.cache, (claim, self.memory.total), watch)?
+        };
+        record.seconds = (start.elapsed().as_secs_f64() * 1e6).round() / 1e6;
+        self.cache.commit(&record, &job.recipe)?;
+        Ok(record)
+    }
+}
+
+/// Does work that reads `files` where they lie, and refuses its outcome if any of them changed meanwhile.
+pub(super) fn while_unchanged<T>(files: &[&InputFile], cache: &Cache, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let before: Vec<_> = files.iter().map(|file| file.stamps(cache)).collect::<Result<_>>()?;
+    let outcome = work();
+    for (file, before) in files.iter().zip(before) {
+        if file.stamps(cache)? != before {
+            return file.changed();
+        }
+    }
+    outcome
+}
+
+thread_local! {
+    static PANIC_PLACE: Cell<Option<String>> = const { Cell::new(None) };
+}
+
+/// Turns a panic into an error, so that a fault in one job cannot end the run.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    static QUIETEN: Once = Once::new();
+    if cfg!(not(test)) && std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value == "0") {
+        QUIETEN
+            .call_once(|| panic::set_hook(Box::new(|info| PANIC_PLACE.set(info.location().map(ToString::to_string)))));
+    }
+    panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        let place = PANIC_PLACE.take().map(|place| format!(" at {place}")).unwrap_or_default();
+        Err(anyhow!("a fault in spikerun itself{place}: {}", text.unwrap_or("no details")))
+    })
+}

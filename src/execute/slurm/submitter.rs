@@ -1,0 +1,348 @@
+//! Keeping Slurm supplied with tasks, and entering what they did in the ledger.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use anyhow::Result;
+
+use super::client::{self, Status};
+use super::packing::{self, Batch};
+use super::submission::{Assignment, Entry, Submission, Task, task_file};
+use crate::digest::Digest;
+use crate::execute::{Execution, Failure, Ledger, State};
+use crate::experiment::Resources;
+use crate::plan::JobId;
+use crate::{interrupt, text};
+
+/// Journals are read this often at first, and ever less often while nothing happens.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+/// The same for `squeue`, which costs the cluster's controller some work.
+const SHORTEST_POLL: Duration = Duration::from_secs(2);
+const LONGEST_POLL: Duration = Duration::from_secs(60);
+/// How long a shared file system may take to show what a worker wrote.
+const LAG: Duration = Duration::from_secs(30);
+/// The same after Slurm has said that the task was cut short.
+const LAG_AFTER_FAULT: Duration = Duration::from_secs(2);
+/// How long a task's reason must say that it can never start, since Slurm revises its first answer.
+const HOPELESS: Duration = Duration::from_secs(10);
+/// The longest that a worker keeps starting jobs, so that slow ones are spread out again.
+const STINT_S: f64 = 300.0;
+
+/// A task that Slurm has been given.
+struct Flight {
+    submission: Arc<Submission>,
+    index: usize,
+    /// The job at each position. An adopted task may have some that are not ours.
+    jobs: Vec<Option<JobId>>,
+    /// How many lines of its journal have been entered in the ledger.
+    entered: usize,
+    /// The position of the job that the worker has in hand.
+    current: Option<usize>,
+    /// What Slurm said when last asked, and since when. `None` if it no longer lists the task.
+    status: (Option<Status>, Instant),
+    /// Since when the journal has named a result that the cache does not show.
+    unseen_since: Option<Instant>,
+}
+
+struct Submitter<'e, 'a> {
+    execution: &'e Execution<'a>,
+    ledger: &'e mut Ledger<'a>,
+    lineages: Vec<Digest>,
+    flights: Vec<Flight>,
+    /// For each job, whether it is in a task.
+    taken: Vec<bool>,
+    /// How often each job's task was cut short.
+    losses: HashMap<JobId, u32>,
+    /// The folders whose logs a message has named.
+    cited: HashSet<std::path::PathBuf>,
+    reasons_shown: HashSet<String>,
+}
+
+pub fn run<'a>(execution: &Execution<'a>, ledger: &mut Ledger<'a>, most_tasks: usize) -> Result<()> {
+    let plan = execution.plan;
+    let mut lineages: Vec<Digest> = Vec::with_capacity(plan.job_count());
+    (0..plan.job_count()).for_each(|job| lineages.push(plan.order(job).lineage(|source| lineages[source])));
+    let (taken, flights) = (vec![false; plan.job_count()], Vec::new());
+    let (losses, cited, reasons_shown) = Default::default();
+    let mut submitter = Submitter { execution, ledger, lineages, flights, taken, losses, cited, reasons_shown };
+    let outcome = submitter.adopt().and_then(|()| submitter.drive(most_tasks));
+    interrupt::halt_if_interrupted();
+    let unfinished =
+        submitter.flights.iter().map(|flight| &flight.submission).filter(|submission| !submission.is_borrowed);
+    let unfinished: HashMap<u64, _> =
+        unfinished.map(|submission| (submission.array.number, &submission.array)).collect();
+    unfinished.into_values().for_each(|array| client::cancel(array, None));
+    outcome
+}
+
+impl Flight {
+    fn new(submission: &Arc<Submission>, index: usize, jobs: Vec<Option<JobId>>) -> Self {
+        let status = (Some(Status { state: "PENDING".to_owned(), reason: String::new() }), Instant::now());
+        Self { submission: submission.clone(), index, jobs, entered: 0, current: None, status, unseen_since: None }
+    }
+
+    /// Why the task will do no more, if its worker did not get to say so.
+    fn fault(&self) -> Option<String> {
+        match (&self.status.0, self.status.1.elapsed()) {
+            (None, waited) if waited > LAG => {
+                Some("is lost: Slurm no longer lists it, and it left no record".to_owned())
+            }
+            (Some(status), waited) if status.can_never_start() && waited > HOPELESS => {
+                Some(format!("can never start: Slurm gives the reason {}; check its resources", status.reason))
+            }
+            (Some(status), waited) if status.is_final() => {
+                let reason = if status.reason == "None" { String::new() } else { format!(" ({})", status.reason) };
+                let lag = if status.state == "COMPLETED" { LAG } else { LAG_AFTER_FAULT };
+                (waited > lag).then(|| format!("ended as {}{reason}", status.state))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Submitter<'_, '_> {
+    /// Takes over the tasks that are still doing this run's jobs for an earlier submitter.
+    fn adopt(&mut self) -> Result<()> {
+        let found = Submission::found(self.execution.cache);
+        let statuses = client::statuses(&found.iter().map(|submission| &submission.array).collect::<Vec<_>>())?;
+        let pending = (0..self.taken.len()).filter(|&job| self.ledger.is_pending(job));
+        let mut wanted: HashMap<Digest, JobId> = pending.map(|job| (self.lineages[job], job)).collect();
+        for submission in found {
+            let mut tasks = Vec::new();
+            for (index, lineages) in submission.manifest.tasks.iter().enumerate() {
+                if statuses.get(&(submission.array.number, index)).is_some_and(|status| !status.is_final()) {
+                    let jobs: Vec<Option<JobId>> = lineages.iter().map(|lineage| wanted.remove(lineage)).collect();
+                    jobs.iter().flatten().for_each(|&job| self.taken[job] = true);
+                    tasks.extend(jobs.iter().any(Option::is_some).then_some((index, jobs)));
+                }
+            }
+            if !tasks.is_empty() {
+                let (count, number) = (text::count(tasks.len(), "task"), submission.array.number);
+                self.announce(&format!("picking up {count} of Slurm job {number}, from an earlier run"));
+                let submission = Arc::new(submission.watched());
+                self.flights.extend(tasks.into_iter().map(|(index, jobs)| Flight::new(&submission, index, jobs)));
+            }
+        }
+        Ok(())
+    }
+
+    fn drive(&mut self, most_tasks: usize) -> Result<()> {
+        let largest_array = client::largest_array();
+        let (mut ready, mut pause, mut poll, mut polled) = (Vec::new(), SHORTEST_PAUSE, SHORTEST_POLL, Instant::now());
+        loop {
+            self.collect_ready(&mut ready);
+            let is_stopping = self.ledger.has_failed() && !self.execution.options.keep_going;
+            let room = most_tasks.saturating_sub(self.flights.len());
+            // Waiting until the backlog or the room is worth an array keeps the submissions few and full.
+            let is_due = ready.len() >= self.flights.len().min(room) && room > most_tasks / 10;
+            if !is_stopping && !ready.is_empty() && (is_due || pause >= LONGEST_PAUSE / 4) && room > 0 {
+                for batch in packing::pack(self.execution, self.ledger, &mut ready, &mut self.taken, room) {
+                    self.submit(&batch, largest_array)?;
+                }
+                poll = SHORTEST_POLL;
+            }
+            // After a failure, tasks that are at work may finish, and the others are cancelled.
+            let is_at_work = |flight: &Flight| flight.entered > 0 && !flight.submission.is_borrowed;
+            if self.flights.is_empty() || (is_stopping && !self.flights.iter().any(is_at_work)) {
+                return Ok(());
+            }
+            if is_stopping {
+                self.withdraw_waiting();
+            }
+            thread::sleep(pause);
+            interrupt::halt_if_interrupted();
+            if polled.elapsed() >= poll {
+                self.poll();
+                (poll, polled) = (poll.mul_f64(1.25).min(LONGEST_POLL), Instant::now());
+            }
+            pause = if self.follow() { SHORTEST_PAUSE } else { pause.mul_f64(1.2).min(LONGEST_PAUSE) };
+        }
+    }
+
+    /// Adds the jobs that have become ready, but for those whose inputs came out the same as before.
+    fn collect_ready(&mut self, ready: &mut Vec<JobId>) {
+        while let Some(id) = self.ledger.take_ready() {
+            let Some(job) = self.ledger.resolve(id).filter(|_| !self.taken[id]) else { continue };
+            let is_forced = self.execution.is_forced(id, &job.key, Some(self.ledger));
+            match self.execution.cache.lookup(&job.key).filter(|_| !is_forced) {
+                Some(record) => self.settle(id, State::Cached(Arc::new(record))),
+                None => ready.push(id),
+            }
+        }
+        ready.sort_unstable();
+        ready.dedup();
+    }
+
+    fn submit(&mut self, batch: &Batch, largest_array: usize) -> Result<()> {
+        for tasks in batch.tasks.chunks(largest_array) {
+            let lineages = tasks.iter().map(|jobs| jobs.iter().map(|&job| self.lineages[job]).collect()).collect();
+            let orders = tasks.iter().map(|jobs| self.task(jobs, &batch.resources));
+            let submission = Arc::new(Submission::submit(self.execution.cache, orders, lineages, &batch.resources)?);
+            let (jobs, count) =
+                (text::count(tasks.iter().map(Vec::len).sum(), "job"), text::count(tasks.len(), "task"));
+            self.announce(&format!("submitted {jobs} in {count} as Slurm job {}", submission.array.number));
+            let flight = |(index, jobs): (usize, &Vec<JobId>)| {
+                Flight::new(&submission, index, jobs.iter().copied().map(Some).collect())
+            };
+            self.flights.extend(tasks.iter().enumerate().map(flight));
+        }
+        Ok(())
+    }
+
+    fn task(&self, jobs: &[JobId], resources: &Resources) -> Task {
+        let Execution { plan, options, .. } = self.execution;
+        let sources = jobs.iter().flat_map(|&job| plan.upstream(job));
+        let assign = |&id: &JobId| Assignment {
+            id,
+            title: plan.title(id),
+            is_forced: options.forced[plan.step_index(id)],
+            order: plan.order(id),
+        };
+        Task {
+            keep_going: options.keep_going,
+            stint_s: resources.time_s.map_or(STINT_S, |limit| STINT_S.min(limit as f64 / 3.0)),
+            cpus: resources.cpus.unwrap_or(1) as usize,
+            known: sources.filter_map(|source| Some((source, self.ledger.states[source].record()?.clone()))).collect(),
+            jobs: jobs.iter().map(assign).collect(),
+        }
+    }
+
+    fn withdraw_waiting(&mut self) {
+        for flight in self.flights.extract_if(.., |flight| flight.entered == 0 && !flight.submission.is_borrowed) {
+            client::cancel(&flight.submission.array, Some(flight.index));
+        }
+    }
+
+    fn poll(&mut self) {
+        let mut arrays: Vec<_> = self.flights.iter().map(|flight| &flight.submission.array).collect();
+        arrays.dedup();
+        let (mut statuses, mut news) = match client::statuses(&arrays) {
+            Ok(statuses) => (statuses, Vec::new()),
+            Err(error) => return self.announce(&format!("still waiting, though {error:#}")),
+        };
+        for flight in &mut self.flights {
+            let status = statuses.remove(&(flight.submission.array.number, flight.index));
+            if let Some(held) = status.as_ref().filter(|status| status.is_held_up()) {
+                let number = flight.submission.array.number;
+                news.push(format!("Slurm job {number} is waiting, for the reason {}", held.reason));
+            }
+            let has_ended = flight.status.0.as_ref().is_some_and(Status::is_final);
+            if status != flight.status.0 && !(has_ended && status.is_none()) {
+                flight.status = (status, Instant::now());
+            }
+        }
+        for line in news {
+            if self.reasons_shown.insert(line.clone()) {
+                self.announce(&line);
+            }
+        }
+    }
+
+    /// Reads every journal, and lets go of the tasks that are over. Says whether anything happened.
+    fn follow(&mut self) -> bool {
+        let mut has_news = false;
+        for mut flight in std::mem::take(&mut self.flights) {
+            let before = flight.entered;
+            let has_ended = self.enter(&mut flight);
+            let fault = if has_ended { None } else { flight.fault() };
+            has_news |= flight.entered > before;
+            if has_ended || fault.is_some() {
+                self.release(flight, fault);
+            } else {
+                self.flights.push(flight);
+            }
+        }
+        has_news
+    }
+
+    /// Enters the new lines of a journal, and says whether it is complete.
+    fn enter(&mut self, flight: &mut Flight) -> bool {
+        for entry in flight.submission.journal(flight.index).into_iter().skip(flight.entered) {
+            let own = |position: usize| {
+                flight.jobs.get(position).copied().flatten().filter(|&job| self.ledger.is_pending(job))
+            };
+            flight.current = if let Entry::Started(position) = entry { Some(position) } else { None };
+            match entry {
+                Entry::End => return true,
+                Entry::Started(_) => {}
+                Entry::Failed(position, failure) => {
+                    own(position)
+                        .into_iter()
+                        .for_each(|job| self.settle(job, State::Failed(Arc::new(failure.clone()))));
+                }
+                Entry::Ran(position) | Entry::Cached(position) => {
+                    if let Some((id, job)) = own(position).and_then(|id| Some((id, self.ledger.resolve(id)?))) {
+                        let state = match self.execution.cache.lookup(&job.key).map(Arc::new) {
+                            Some(record) if matches!(entry, Entry::Ran(_)) => State::Ran(record),
+                            Some(record) => State::Cached(record),
+                            None if flight.unseen_since.get_or_insert_with(Instant::now).elapsed() < LAG => {
+                                return false;
+                            }
+                            None => failed("its worker stored a result, which is not in the cache here".to_owned()),
+                        };
+                        self.settle(id, state);
+                    }
+                }
+            }
+            flight.entered += 1;
+        }
+        false
+    }
+
+    /// Makes the unfinished jobs of a task ready again, or fails them.
+    fn release(&mut self, flight: Flight, fault: Option<String>) {
+        let Flight { submission, index, .. } = &flight;
+        let message = fault.map(|fault| {
+            if !submission.is_borrowed {
+                client::cancel(&submission.array, Some(*index));
+            }
+            self.cited.insert(submission.folder.clone());
+            let log = task_file(&submission.folder, *index, "log");
+            let end =
+                fs::read(&log).map(|text| format!("\n  the log is {}:{}", log.display(), text::last_lines(&text)));
+            format!("its Slurm task {}_{index} {fault}{}", submission.array.number, end.unwrap_or_default())
+        });
+        // The time limit is for one job, so one that started late gets a task of its own first.
+        let has_timed_out = flight.status.0.as_ref().is_some_and(|status| status.state == "TIMEOUT");
+        let is_excused = has_timed_out && flight.current != Some(0) && flight.entered > 0;
+        let mut retried = 0;
+        for job in flight.jobs.iter().copied().flatten() {
+            self.taken[job] = false;
+            if let Some(message) =
+                message.as_ref().filter(|_| self.ledger.is_pending(job) && self.ledger.resolve(job).is_some())
+            {
+                let allowed =
+                    self.execution.resources(job).retries.unwrap_or(0).max(self.execution.plan.variant(job).retries);
+                let losses = self.losses.entry(job).or_default();
+                *losses += u32::from(!is_excused);
+                if *losses > allowed { self.settle(job, failed(message.clone())) } else { retried += 1 }
+            }
+            self.ledger.offer(job);
+        }
+        if let Some(message) = message.filter(|_| retried > 0) {
+            self.announce(&format!("{} will be retried: {message}", text::count(retried, "job")));
+        }
+        if let Some(last) = Arc::into_inner(flight.submission)
+            && last.manifest.submitter == self.execution.cache.process_name().unwrap_or_default()
+            && !self.cited.contains(&last.folder)
+        {
+            let _ = fs::remove_dir_all(&last.folder);
+        }
+    }
+
+    fn settle(&mut self, job: JobId, state: State) {
+        self.execution.observer.settled(job, &state);
+        self.ledger.settle(job, state);
+    }
+
+    fn announce(&self, text: &str) {
+        self.execution.observer.announce(None, text);
+    }
+}
+
+fn failed(message: String) -> State {
+    State::Failed(Arc::new(Failure { message, is_damage: false }))
+}

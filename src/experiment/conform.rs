@@ -1,0 +1,156 @@
+//! Checking a value against a JSON Schema, and giving it one canonical form.
+//!
+//! In that form defaults are filled in, keys have a fixed order, and a whole number is an integer however it was
+//! written. So two spellings of the same parameters have the same cache key.
+
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use super::mistakes::{Mistakes, Place};
+use crate::kind::schema_of;
+use crate::{schema, text};
+
+/// Reads a `T`, or reports why not.
+pub fn read<T: DeserializeOwned + JsonSchema>(value: &Value, place: &Place, mistakes: &mut Mistakes) -> Option<T> {
+    let before = mistakes.count();
+    let value = conform(value, &schema_of::<T>(), place, mistakes);
+    if mistakes.count() > before {
+        return None;
+    }
+    T::deserialize(value).map_err(|error| mistakes.add_key(place, error.to_string())).ok()
+}
+
+/// Null stands for a value whose mistake has been reported already, and passes.
+pub fn conform(value: &Value, schema: &Value, place: &Place, mistakes: &mut Mistakes) -> Value {
+    if value.is_null() {
+        return Value::Null;
+    }
+    let value = &whole_if_possible(value);
+    if let Some(choices) = schema::choices(schema) {
+        if !choices.iter().any(|(choice, _)| *choice == value) {
+            let names = choices.iter().filter_map(|(choice, _)| choice.as_str());
+            let advice = text::suggest(value.as_str().unwrap_or_default(), names);
+            mistakes.add(place, format!("{} cannot be {}; {advice}", place.subject(), shown(value)));
+        }
+        return value.clone();
+    }
+    if !has_type(value, schema) {
+        let (subject, wanted) = (place.subject(), schema::describe(schema));
+        let is_item = place.0.last().is_some_and(|last| last.parse::<usize>().is_ok());
+        let subject = if is_item { format!("each item of {subject}") } else { subject };
+        mistakes.add(place, format!("{subject} must be {wanted}, not {}", shown(value)));
+        return value.clone();
+    }
+    let fitting: Vec<&Value> = schema::branches(schema).filter(|branch| has_type(value, branch)).collect();
+    if let Some(&first) = fitting.first() {
+        let passes = |branch: &&Value| {
+            let mut found = Mistakes::default();
+            conform(value, branch, place, &mut found);
+            found.count() == 0
+        };
+        let branch = if fitting.len() == 1 { first } else { fitting.into_iter().find(passes).unwrap_or(first) };
+        check_bounds(value, schema, place, mistakes);
+        return conform(value, branch, place, mistakes);
+    }
+    check_bounds(value, schema, place, mistakes);
+    match value {
+        Value::Array(items) => (items.iter().enumerate())
+            .map(|(index, item)| {
+                let schema = schema["items"].get(index).unwrap_or(&schema["items"]);
+                conform(item, schema, &place.join(index), mistakes)
+            })
+            .collect(),
+        Value::Object(table) => conform_table(table, schema, &[], place, mistakes).into(),
+        other => other.clone(),
+    }
+}
+
+/// `others` are keys that the caller deals with, for suggestions.
+pub fn conform_table(
+    table: &Map<String, Value>,
+    schema: &Value,
+    others: &[&str],
+    place: &Place,
+    mistakes: &mut Mistakes,
+) -> Map<String, Value> {
+    let mut conformed = Map::new();
+    let Some(properties) = schema["properties"].as_object() else {
+        for (key, value) in table {
+            conformed.insert(key.clone(), conform(value, &schema["additionalProperties"], &place.join(key), mistakes));
+        }
+        conformed.sort_keys();
+        return conformed;
+    };
+    let known = || properties.keys().map(String::as_str).chain(others.iter().copied());
+    let mut meant = Vec::new();
+    for key in table.keys().filter(|key| !properties.contains_key(*key)) {
+        mistakes.add_key(&place.join(key), unknown_key(key, place, known()));
+        meant.extend(text::closest(key, known()));
+    }
+    for (key, property) in properties {
+        let default = property.get("default").filter(|default| !default.is_null());
+        if let Some(value) = table.get(key).or(default) {
+            conformed.insert(key.clone(), conform(value, property, &place.join(key), mistakes));
+        } else if schema::is_required(schema, key) && !meant.contains(&key.as_str()) {
+            mistakes.add_key(place, format!("{} needs `{key}`: {}", place.subject(), schema::describe(property)));
+        }
+    }
+    conformed
+}
+
+pub fn unknown_key<'a>(key: &str, place: &Place, known: impl Iterator<Item = &'a str>) -> String {
+    format!("unknown key `{key}` in {}; {}", place.subject(), text::suggest(key, known))
+}
+
+/// A value as a message quotes it.
+pub fn shown(value: &Value) -> String {
+    match value {
+        Value::Array(_) => "a list".to_owned(),
+        Value::Object(_) => "a table".to_owned(),
+        other => text::label(other),
+    }
+}
+
+fn whole_if_possible(value: &Value) -> Value {
+    match value.as_f64() {
+        Some(number) if value.is_f64() && number.fract() == 0.0 && number.abs() < 9e15 => (number as i64).into(),
+        _ => value.clone(),
+    }
+}
+
+fn has_type(value: &Value, schema: &Value) -> bool {
+    if schema::branches(schema).next().is_some() {
+        return schema::branches(schema).any(|branch| has_type(value, branch));
+    }
+    let is = |name: &str| match value {
+        Value::Null => false,
+        Value::Bool(_) => name == "boolean",
+        Value::Number(number) => name == "number" || (name == "integer" && !number.is_f64()),
+        Value::String(_) => name == "string",
+        Value::Array(_) => name == "array",
+        Value::Object(_) => name == "object",
+    };
+    schema.get("type").is_none() || schema::types(schema).any(is)
+}
+
+fn check_bounds(value: &Value, schema: &Value, place: &Place, mistakes: &mut Mistakes) {
+    let bound = |keyword: &str| schema.get(keyword).and_then(Value::as_f64);
+    let mut refuse = |demand: String| mistakes.add(place, format!("{} {demand}", place.subject()));
+    if let Some(number) = value.as_f64()
+        && schema::BOUNDS.iter().any(|rule| bound(rule.keyword).is_some_and(|limit| !(rule.holds)(number, limit)))
+    {
+        refuse(format!("must be {}, not {}", schema::range(schema).unwrap_or_default(), shown(value)));
+    }
+    if let Some(length) = value.as_array().map(Vec::len) {
+        if let Some(least) = bound("minItems").filter(|&least| (length as f64) < least) {
+            refuse(format!("needs at least {}, and has {length}", text::count(least as usize, "item")));
+        }
+        if let Some(most) = bound("maxItems").filter(|&most| length as f64 > most) {
+            refuse(format!("takes at most {}, and has {length}", text::count(most as usize, "item")));
+        }
+    }
+    if value == "" && bound("minLength").is_some_and(|least| least > 0.0) {
+        refuse("cannot be empty".to_owned());
+    }
+}

@@ -1,0 +1,190 @@
+//! Reading one `[steps.NAME]` table, before the other steps are known.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::conform::{self, shown};
+use super::mistakes::{Mistakes, Place};
+use super::step::{Port, Step};
+use super::sweep::Axis;
+use super::template::{Compiler, Lookup, Template};
+use super::{Resources, check_name};
+use crate::kind::{Command, Input, Kind, schema_of};
+use crate::{steps, text};
+
+/// The keys of every step, beside `kind`.
+#[derive(Deserialize, JsonSchema)]
+#[expect(dead_code, reason = "its schema is what editors and the reference show")]
+pub struct CommonKeys {
+    /// Axes along which the step's inputs are stacked, so that it has one job for all their values.
+    gather: Option<Vec<String>>,
+    /// `true` also publishes bulky outputs such as traces, and `false` publishes none.
+    publish: Option<bool>,
+    /// What each job asks of the machine or the cluster. It is not in the cache key.
+    resources: Option<Resources>,
+}
+
+pub const COMMON_KEYS: [&str; 4] = ["kind", "gather", "publish", "resources"];
+
+pub struct Draft {
+    /// Its links, inherited axes and variants are yet to come.
+    pub step: Step,
+    pub gather: Option<Vec<String>>,
+    pub references: Vec<Reference>,
+    pub schema: Rc<Value>,
+    pub parameters: Template,
+    pub resources: Option<Template>,
+    pub lookups: Vec<Lookup>,
+}
+
+/// A key that names another step.
+pub struct Reference {
+    pub key: String,
+    pub target: String,
+    /// `None` for an input of a command, which takes any one output.
+    pub input: Option<&'static Input>,
+    pub place: Place,
+}
+
+/// The schema of each kind met so far.
+pub type Schemas = HashMap<&'static str, Rc<Value>>;
+
+/// `None` if not even the step's kind is known.
+pub fn read(name: &str, value: &Value, axes: &[Axis], schemas: &mut Schemas, mistakes: &mut Mistakes) -> Option<Draft> {
+    let place = Place::top("steps").join(name);
+    check_name(name, "a step", &place, mistakes);
+    let Some(table) = value.as_object() else {
+        mistakes.add(&place, format!("a step is a table, such as `[steps.{name}]`, not {}", shown(value)));
+        return None;
+    };
+    let kind = read_kind(table, &place, mistakes)?;
+    let mut step = Step {
+        name: name.to_owned(),
+        kind,
+        own_axes: Vec::new(),
+        axes: Vec::new(),
+        links: Vec::new(),
+        outputs: outputs(kind, value, &place, mistakes),
+        publish: table.get("publish").and_then(|value| conform::read(value, &place.join("publish"), mistakes)),
+        variants: Vec::new(),
+        written: Map::new(),
+    };
+    let make_schema = || Rc::new(kind.map_or_else(schema_of::<Command>, |kind| (kind.schema)()));
+    let schema = schemas.entry(step.kind_name()).or_insert_with(make_schema).clone();
+    let references = references(kind, table, &place, mistakes);
+    let gather = table.get("gather").and_then(|value| conform::read(value, &place.join("gather"), mistakes));
+
+    let names =
+        |group: &'static str| value[group].as_object().into_iter().flat_map(Map::keys).map(move |name| (group, name));
+    let paths =
+        Command::PATH_GROUPS.into_iter().flat_map(names).map(|(group, name)| format!("{group}.{name}")).collect();
+    let mut compiler = Compiler { axes, paths, lookups: Vec::new(), mistakes };
+    let is_input = |key: &str| kind.is_some_and(|kind| kind.inputs.iter().any(|input| input.key == key));
+    let mut parameters = Vec::new();
+    for (key, value) in table.iter().filter(|(key, _)| !COMMON_KEYS.contains(&key.as_str()) && !is_input(key)) {
+        parameters.push(match (kind, key.as_str()) {
+            (None, "inputs") => (key.clone(), Template::Fixed(value.clone())),
+            (None, "run" | "version" | "env") => (key.clone(), compiler.compile(value, true, &place.join(key))),
+            _ => (key.clone(), compiler.compile(value, false, &place.join(key))),
+        });
+    }
+    let resources = table.get("resources").map(|value| compiler.compile(value, false, &place.join("resources")));
+    let lookups = compiler.lookups;
+    step.own_axes = (0..axes.len()).filter(|&axis| lookups.iter().any(|lookup| lookup.axis == axis)).collect();
+    step.written = written(table, &references, &schema);
+    Some(Draft { step, gather, references, schema, parameters: Template::Table(parameters), resources, lookups })
+}
+
+/// `Some(None)` for a command.
+fn read_kind(table: &Map<String, Value>, place: &Place, mistakes: &mut Mistakes) -> Option<Option<&'static Kind>> {
+    let Some(written) = table.get("kind") else {
+        mistakes.add_key(place, format!("the step {} needs a `kind`; `spikerun steps` lists them", place.subject()));
+        return None;
+    };
+    let found = steps::kinds().find(|kind| written == kind.name);
+    if found.is_none() && written != Command::KIND {
+        let known = steps::kinds().map(|kind| kind.name).chain([Command::KIND]);
+        let advice = text::suggest(written.as_str().unwrap_or_default(), known);
+        mistakes.add(&place.join("kind"), format!("unknown kind of step {}; {advice}", shown(written)));
+        return None;
+    }
+    Some(found)
+}
+
+fn outputs(kind: Option<&Kind>, step: &Value, place: &Place, mistakes: &mut Mistakes) -> Vec<Port> {
+    if let Some(kind) = kind {
+        let port = |name: &str, bulky| Port { name: name.to_owned(), plain_extension: None, bulky };
+        return kind.outputs.iter().map(|output| port(output.name, output.bulky)).collect();
+    }
+    for group in Command::PATH_GROUPS {
+        for name in step[group].as_object().into_iter().flat_map(Map::keys) {
+            check_name(name, &format!("one of `{group}`"), &place.join(group).join(name), mistakes);
+        }
+    }
+    let port = |(name, file): (&String, &Value)| {
+        let plain_extension = file.as_str().and_then(Command::plain_extension);
+        Port { name: name.clone(), plain_extension, bulky: false }
+    };
+    let mut ports: Vec<Port> = step["outputs"].as_object().into_iter().flatten().map(port).collect();
+    ports.sort_by(|first, second| first.name.cmp(&second.name));
+    ports
+}
+
+fn references(
+    kind: Option<&Kind>,
+    table: &Map<String, Value>,
+    place: &Place,
+    mistakes: &mut Mistakes,
+) -> Vec<Reference> {
+    let Some(kind) = kind else {
+        let inputs = table.get("inputs").and_then(Value::as_object).into_iter().flatten();
+        let reference = |(key, target): (&String, &Value)| {
+            let place = place.join("inputs").join(key);
+            Some(Reference { key: key.clone(), target: target.as_str()?.to_owned(), input: None, place })
+        };
+        return inputs.filter_map(reference).collect();
+    };
+    let mut references = Vec::new();
+    for input in kind.inputs {
+        let (key, at) = (input.key.to_owned(), place.join(input.key));
+        let is_misspelt = || table.keys().any(|other| text::closest(other, [input.key]).is_some());
+        match table.get(input.key) {
+            Some(Value::String(target)) => {
+                references.push(Reference { key, target: target.clone(), input: Some(input), place: at });
+            }
+            Some(other) => mistakes.add(&at, format!("`{key}` must name a step, not be {}", shown(other))),
+            None if input.required && !is_misspelt() => {
+                mistakes
+                    .add_key(place, format!("{} needs `{key}`, the name of a step. {}", place.subject(), input.about));
+            }
+            None => {}
+        }
+    }
+    references
+}
+
+fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value) -> Map<String, Value> {
+    let inputs = references.iter().filter(|reference| reference.input.is_some());
+    let mut written: Map<String, Value> =
+        inputs.map(|input| (input.key.clone(), input.target.clone().into())).collect();
+    let method = table.get("method").unwrap_or(&schema["properties"]["method"]["default"]);
+    let is_swept = method.as_str().is_some_and(|method| method.contains('{'));
+    for (key, property) in schema["properties"].as_object().into_iter().flatten() {
+        let is_empty = |default: &Value| default.is_null() || default.as_object().is_some_and(Map::is_empty);
+        let default = property.get("default").filter(|default| !is_empty(default));
+        if let Some(value) = table.get(key).or(default).filter(|_| is_swept || is_used(property, method)) {
+            written.insert(key.clone(), value.clone());
+        }
+    }
+    written.extend(table.get("gather").map(|axes| ("gather".to_owned(), axes.clone())));
+    written
+}
+
+/// Whether `method` uses the key with this schema.
+pub fn is_used(property: &Value, method: &Value) -> bool {
+    property.get("x-methods").and_then(Value::as_array).is_none_or(|methods| methods.contains(method))
+}

@@ -1,0 +1,197 @@
+//! Joining steps by their references: their order, what each input takes, and the axes that each step inherits.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap, HashMap};
+
+use petgraph::Direction::{Incoming, Outgoing};
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::draft::{Draft, Reference};
+use super::mistakes::{Mistakes, Place};
+use super::step::{Link, Port, Step};
+use super::sweep::Axis;
+use crate::text;
+
+/// Finds steps and outputs by name.
+pub struct Directory<'a> {
+    steps: Vec<&'a Step>,
+    indices: HashMap<&'a str, usize>,
+    /// Steps with so grave a mistake that references to them cannot be checked.
+    unreadable: &'a [String],
+}
+
+impl<'a> Directory<'a> {
+    pub fn new(steps: impl IntoIterator<Item = &'a Step>, unreadable: &'a [String]) -> Self {
+        let steps: Vec<&Step> = steps.into_iter().collect();
+        let indices = steps.iter().enumerate().map(|(index, step)| (step.name.as_str(), index)).collect();
+        Self { steps, indices, unreadable }
+    }
+
+    /// The error is `None` if the cause has been reported already.
+    pub fn step(&self, name: &str) -> Result<usize, Option<String>> {
+        self.indices.get(name).copied().ok_or_else(|| {
+            let advice = match name.contains('{') {
+                true => "a reference cannot be swept".to_owned(),
+                false => text::suggest(name, self.steps.iter().map(|step| step.name.as_str())),
+            };
+            self.unreadable.iter().all(|other| other != name).then(|| format!("there is no step `{name}`; {advice}"))
+        })
+    }
+
+    /// The output that `step.output` names. A bare step stands for `implied`, or else for its `table` or only output.
+    pub fn output(&self, target: &str, implied: Option<&str>) -> Result<(usize, &'a Port), Option<String>> {
+        let (name, output) = target.split_once('.').map_or((target, None), |(name, output)| (name, Some(output)));
+        let index = self.step(name)?;
+        let step = self.steps[index];
+        let outputs = || step.outputs.iter().map(|output| output.name.as_str());
+        let found = match (output, implied) {
+            (Some(output), _) => step.output(output).ok_or_else(|| {
+                format!("the step `{name}` has no output `{output}`; {}", text::suggest(output, outputs()))
+            }),
+            (None, Some(implied)) => step.output(implied).ok_or_else(|| {
+                let (kind, has) = (step.kind_name(), text::list(outputs().map(|name| format!("`{name}`")), 12));
+                format!("this needs a step that gives `{implied}`, and `{name}` is a `{kind}` step, which gives {has}")
+            }),
+            (None, None) if step.outputs.len() == 1 => Ok(&step.outputs[0]),
+            (None, None) => step.output("table").ok_or_else(|| {
+                let choices: Vec<String> = outputs().map(|output| format!("{name}.{output}")).collect();
+                format!(
+                    "say which output of `{name}` is meant; {}",
+                    text::suggest("", choices.iter().map(String::as_str))
+                )
+            }),
+        };
+        Ok((index, found?))
+    }
+
+    /// As [`Self::output`], for an output that must be a table.
+    pub fn table(&self, target: &str, implied: Option<&str>) -> Result<(usize, &'a Port), Option<String>> {
+        let (step, port) = self.output(target, implied)?;
+        match port.plain_extension {
+            None => Ok((step, port)),
+            Some(_) => {
+                Err(Some(format!("`{target}` is not a table; only `.csv` and `.parquet` outputs become tables")))
+            }
+        }
+    }
+
+    pub fn full_name(&self, (step, port): (usize, &Port)) -> String {
+        format!("{}.{}", self.steps[step].name, port.name)
+    }
+
+    fn link(&self, reference: &Reference) -> Result<Link, Option<String>> {
+        let wanted = reference.input.map_or(&[][..], |input| input.tables);
+        let (index, port) = match reference.input {
+            Some(_) => self.table(&reference.target, wanted.first().copied())?,
+            None => self.output(&reference.target, None)?,
+        };
+        let step = self.steps[index];
+        let main = wanted.first().copied().unwrap_or("table");
+        // The columns of a user's own table are checked when it is read.
+        let is_free_form = step.kind.is_none() || port.name == "table";
+        if !wanted.is_empty() && port.name != main && !is_free_form {
+            return Err(Some(format!(
+                "`{}` needs `{main}`, and `{}` is another kind of table",
+                reference.key, reference.target
+            )));
+        }
+        let is_table = |name: &&&str| step.output(name).is_some_and(|port| port.plain_extension.is_none());
+        let siblings = wanted.iter().skip(1).filter(is_table).map(|&name| (name.to_owned(), name.to_owned()));
+        Ok(Link {
+            key: reference.key.clone(),
+            step: index,
+            outputs: [(main.to_owned(), port.name.clone())].into_iter().chain(siblings).collect(),
+            plain_extension: port.plain_extension.clone(),
+            gathered: Vec::new(),
+        })
+    }
+}
+
+/// Reports the error of a [`Directory`] at `place`.
+pub fn or_report<T>(found: Result<T, Option<String>>, place: &Place, mistakes: &mut Mistakes) -> Option<T> {
+    found.map_err(|message| message.map(|message| mistakes.add(place, message))).ok()
+}
+
+/// Gives each draft its links and axes, and puts it after those that it takes from.
+pub fn join(drafts: Vec<Draft>, unreadable: &[String], axes: &[Axis], mistakes: &mut Mistakes) -> Vec<Draft> {
+    let mut drafts = sorted(drafts, unreadable, mistakes);
+    let directory = Directory::new(drafts.iter().map(|draft| &draft.step), unreadable);
+    let mut links_of = |draft: &Draft| -> Vec<Link> {
+        let references = draft.references.iter();
+        references.filter_map(|reference| or_report(directory.link(reference), &reference.place, mistakes)).collect()
+    };
+    let all_links: Vec<Vec<Link>> = drafts.iter().map(&mut links_of).collect();
+    // What a step inherits is known only if nothing upstream of it has a mistake.
+    let is_certain = mistakes.count() == 0;
+    for (index, mut links) in all_links.into_iter().enumerate() {
+        let inherited: BTreeSet<usize> = links.iter().flat_map(|link| &drafts[link.step].step.axes).copied().collect();
+        let gathered = gathered(&drafts[index], is_certain.then_some(&inherited), axes, mistakes);
+        for link in &mut links {
+            link.gathered =
+                drafts[link.step].step.axes.iter().copied().filter(|axis| gathered.contains(axis)).collect();
+        }
+        let step = &mut drafts[index].step;
+        let kept =
+            |axis: &usize| step.own_axes.contains(axis) || (inherited.contains(axis) && !gathered.contains(axis));
+        step.axes = (0..axes.len()).filter(kept).collect();
+        step.links = links;
+    }
+    drafts
+}
+
+fn gathered(draft: &Draft, inherited: Option<&BTreeSet<usize>>, axes: &[Axis], mistakes: &mut Mistakes) -> Vec<usize> {
+    let step = &draft.step;
+    let Some(names) = &draft.gather else {
+        let gathers_all = step.kind.is_some_and(|kind| kind.gathers_all);
+        return (0..axes.len()).filter(|axis| gathers_all && !step.own_axes.contains(axis)).collect();
+    };
+    let find = |name: &String| match axes.iter().position(|axis| axis.name == *name) {
+        None => Err(format!("there is no axis `{name}`; {}", text::suggest(name, axes.iter().map(|axis| &*axis.name)))),
+        Some(axis) if step.own_axes.contains(&axis) => {
+            Err(format!("the step names `{{{name}}}`, so it cannot gather it"))
+        }
+        Some(axis) if inherited.is_some_and(|inherited| !inherited.contains(&axis)) => {
+            Err(format!("no input of `{}` differs along `{name}`, so there is nothing to gather", step.name))
+        }
+        Some(axis) => Ok(axis),
+    };
+    let place = step.place().join("gather");
+    let found = names.iter().map(find).enumerate();
+    found.filter_map(|(index, axis)| axis.map_err(|message| mistakes.add(&place.join(index), message)).ok()).collect()
+}
+
+/// The order of the file, as far as references allow. Steps in or after a cycle come last.
+fn sorted(drafts: Vec<Draft>, unreadable: &[String], mistakes: &mut Mistakes) -> Vec<Draft> {
+    let directory = Directory::new(drafts.iter().map(|draft| &draft.step), unreadable);
+    let mut graph: DiGraph<(), &Place> = DiGraph::new();
+    let nodes: Vec<NodeIndex> = drafts.iter().map(|_| graph.add_node(())).collect();
+    for (draft, &node) in drafts.iter().zip(&nodes) {
+        for reference in &draft.references {
+            if let Some(&from) = directory.indices.get(reference.target.split('.').next().unwrap_or_default()) {
+                graph.add_edge(nodes[from], node, &reference.place);
+            }
+        }
+    }
+    for mut ring in kosaraju_scc(&graph) {
+        ring.sort_unstable();
+        if let Some(edge) = ring.iter().find_map(|&from| graph.find_edge(from, ring[0])) {
+            let names = text::list(ring.iter().map(|node| format!("`{}`", drafts[node.index()].step.name)), 12);
+            mistakes.add(graph[edge], format!("a cycle: no step may depend on itself, as happens among {names}"));
+        }
+    }
+
+    let mut waiting: Vec<usize> = nodes.iter().map(|&node| graph.neighbors_directed(node, Incoming).count()).collect();
+    let mut ready: BinaryHeap<_> = (0..nodes.len()).filter(|&index| waiting[index] == 0).map(Reverse).collect();
+    let (mut ranks, mut placed) = (vec![usize::MAX; nodes.len()], 0);
+    while let Some(Reverse(index)) = ready.pop() {
+        (ranks[index], placed) = (placed, placed + 1);
+        for next in graph.neighbors_directed(nodes[index], Outgoing).map(NodeIndex::index) {
+            waiting[next] -= 1;
+            ready.extend((waiting[next] == 0).then_some(Reverse(next)));
+        }
+    }
+    let mut ranked: Vec<(usize, Draft)> = ranks.into_iter().zip(drafts).collect();
+    ranked.sort_by_key(|(rank, _)| *rank);
+    ranked.into_iter().map(|(_, draft)| draft).collect()
+}

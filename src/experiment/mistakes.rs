@@ -1,0 +1,181 @@
+//! The mistakes in an experiment, gathered so that all are shown at once, each at its line.
+
+use std::fmt::{self, Write};
+use std::ops::Range;
+
+use toml::de::DeTable;
+
+use super::source::{self, Source};
+use crate::text;
+
+const MOST_SHOWN: usize = 100;
+/// A sweep can make one key wrong in thousands of ways.
+const MOST_AT_ONE_PLACE: usize = 5;
+/// How much of a long line is shown on either side of a mistake's start.
+const CONTEXT_CHARACTERS: usize = 80;
+
+/// The error for a bad experiment or command line, worded in full. The program ends with status 2.
+#[derive(Debug)]
+pub struct Refusal(pub String);
+
+impl Refusal {
+    pub fn new(message: impl fmt::Display) -> Self {
+        Self(format!("error: {message}"))
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+/// The keys and list indices that lead to a value.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Place(pub Vec<String>);
+
+impl Place {
+    pub fn top(key: &str) -> Self {
+        Self(vec![key.to_owned()])
+    }
+
+    pub fn join(&self, part: impl ToString) -> Self {
+        Self(self.0.iter().cloned().chain([part.to_string()]).collect())
+    }
+
+    pub fn is_within(&self, other: &Self) -> bool {
+        self.0.starts_with(&other.0)
+    }
+
+    /// The last key, in backquotes.
+    pub fn subject(&self) -> String {
+        let key = self.0.iter().rfind(|part| part.parse::<usize>().is_err());
+        key.map_or("the experiment".to_owned(), |key| format!("`{key}`"))
+    }
+}
+
+#[derive(Clone, PartialEq)]
+enum Target {
+    Key(Place),
+    Value(Place),
+    Text(Range<usize>),
+}
+
+struct Entry {
+    target: Target,
+    message: String,
+    /// Where in the sweep the faulty value was written.
+    origin: Option<Place>,
+}
+
+#[derive(Default)]
+pub struct Mistakes {
+    entries: Vec<Entry>,
+    /// Counts repeats too.
+    added: usize,
+}
+
+impl Mistakes {
+    /// A mistake in the value at `place`.
+    pub fn add(&mut self, place: &Place, message: impl Into<String>) {
+        self.push(Entry { target: Target::Value(place.clone()), message: message.into(), origin: None });
+    }
+
+    /// A mistake in the key at `place`, or in the whole of what it holds.
+    pub fn add_key(&mut self, place: &Place, message: impl Into<String>) {
+        self.push(Entry { target: Target::Key(place.clone()), message: message.into(), origin: None });
+    }
+
+    pub(super) fn add_span(&mut self, span: Range<usize>, message: String) {
+        self.push(Entry { target: Target::Text(span), message, origin: None });
+    }
+
+    /// Takes over mistakes in expanded values. `origins` pairs each placeholder's place with that of its value.
+    pub(super) fn absorb(&mut self, other: Self, origins: impl Iterator<Item = (Place, Place)> + Clone) {
+        for mut entry in other.entries {
+            if let Target::Key(place) | Target::Value(place) = &entry.target {
+                let (used, written) = origins.clone().find(|(used, _)| place.is_within(used)).unzip();
+                let inner = used.map_or(&[][..], |used| &place.0[used.0.len()..]);
+                entry.origin = written.map(|written| inner.iter().fold(written, |outer, part| outer.join(part)));
+            }
+            self.push(entry);
+        }
+    }
+
+    fn push(&mut self, entry: Entry) {
+        self.added += 1;
+        let here: Vec<&Entry> = self.entries.iter().filter(|other| other.target == entry.target).collect();
+        if !self.is_full() && here.len() < MOST_AT_ONE_PLACE && here.iter().all(|other| other.message != entry.message)
+        {
+            self.entries.push(entry);
+        }
+    }
+
+    /// Grows with every mistake, so that a caller can tell whether some work found any.
+    pub fn count(&self) -> usize {
+        self.added
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.entries.len() >= MOST_SHOWN
+    }
+
+    pub fn verdict(self, source: &Source) -> Result<(), Refusal> {
+        if self.entries.is_empty() {
+            return Ok(());
+        }
+        let total =
+            format!("{}{}", if self.is_full() { "at least " } else { "" }, text::count(self.entries.len(), "mistake"));
+        Err(Refusal(format!("{}{} has {total}", self.render("error", source), source.path.display())))
+    }
+
+    /// Each entry in the order of the file, with its line and an empty line after it.
+    pub fn render(&self, severity: &str, source: &Source) -> String {
+        if self.entries.is_empty() {
+            return String::new();
+        }
+        let root = DeTable::parse_recoverable(&source.text).0.into_inner();
+        let mut shown: Vec<(usize, String)> = (self.entries.iter())
+            .map(|entry| {
+                let (start, mut excerpt) = locate(&entry.target, source, &root);
+                if let Some(origin) = &entry.origin {
+                    let (_, origin) = locate(&Target::Value(origin.clone()), source, &root);
+                    let _ = write!(excerpt, "  the value comes from the sweep:\n{origin}");
+                }
+                (start, format!("{severity}: {}\n{excerpt}\n", entry.message))
+            })
+            .collect();
+        shown.sort_by_key(|&(start, _)| start);
+        shown.into_iter().map(|(_, text)| text).collect()
+    }
+}
+
+/// The target's offset in the file, and lines that show it.
+fn locate(target: &Target, source: &Source, root: &DeTable) -> (usize, String) {
+    let span = match target {
+        Target::Text(span) => Some(span.clone()),
+        Target::Key(place) | Target::Value(place) => {
+            if let Some((_, argument)) = source.settings.iter().rfind(|(set, _)| place.is_within(set)) {
+                return (usize::MAX, format!("  --> --set {argument}\n"));
+            }
+            source::spans(root, place).map(|(key, value)| if matches!(target, Target::Key(_)) { key } else { value })
+        }
+    };
+    span.map_or((0, format!("  --> {}\n", source.path.display())), |span| (span.start, excerpt(source, span)))
+}
+
+fn excerpt(source: &Source, span: Range<usize>) -> String {
+    let (earlier, later) = source.text.split_at(source.text.floor_char_boundary(span.start));
+    let number = earlier.matches('\n').count() + 1;
+    let before: Vec<char> = earlier.rsplit('\n').next().unwrap_or_default().chars().collect();
+    let after: String = later.chars().take_while(|&next| next != '\n').take(CONTEXT_CHARACTERS).collect();
+    let shown = &before[before.len().saturating_sub(CONTEXT_CHARACTERS)..];
+    let line: String =
+        shown.iter().copied().chain(after.chars()).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let marks = "^".repeat(after.char_indices().take_while(|&(offset, _)| offset < span.len()).count().max(1));
+    let (margin, indent) = (" ".repeat(number.to_string().len()), " ".repeat(shown.len()));
+    let position = format!("{}:{number}:{}", source.path.display(), before.len() + 1);
+    format!("  --> {position}\n  {number} | {line}\n  {margin} | {indent}{marks}\n")
+}

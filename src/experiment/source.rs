@@ -1,0 +1,113 @@
+//! The text of an experiment file, and the values in it.
+
+use std::fs::File;
+use std::io::Read;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Number, Value};
+use toml::de::{DeTable, DeValue};
+
+use super::mistakes::{Mistakes, Place, Refusal};
+use crate::formats::encoding;
+use crate::text;
+
+const MOST_BYTES: u64 = 10_000_000;
+
+pub struct Source {
+    pub path: PathBuf,
+    pub text: String,
+    /// Each `--set` argument, with the place that it changed.
+    pub settings: Vec<(Place, String)>,
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self, Refusal> {
+        let refuse = |cause: String| Refusal::new(format!("cannot read the experiment {}: {cause}", path.display()));
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| refuse(error.to_string()))?;
+        if bytes.len() as u64 > MOST_BYTES {
+            return Err(refuse(format!("it is larger than the limit of {}", text::size(MOST_BYTES as f64))));
+        }
+        let text = encoding::decode(&bytes).map_err(|error| refuse(format!("{error:#}")))?;
+        Ok(Self { path: path.to_owned(), text: text.replace("\r\n", "\n").replace('\r', "\n"), settings: Vec::new() })
+    }
+
+    /// The file's values, or `None` if it is not TOML.
+    pub fn parse(&self, mistakes: &mut Mistakes) -> Option<Map<String, Value>> {
+        let (table, errors) = DeTable::parse_recoverable(&self.text);
+        let mut line_reported = None;
+        for error in &errors {
+            let span = error.span().unwrap_or(0..0);
+            let start = self.text.floor_char_boundary(span.start);
+            let line = self.text[..start].rfind('\n').map_or(0, |newline| newline + 1);
+            // What follows a syntax error on its line is mostly its echo.
+            if line_reported.replace(line) != Some(line) && !mistakes.is_full() {
+                let hint = syntax_hint(self.text[line..].lines().next().unwrap_or_default());
+                mistakes.add_span(span, format!("this is not valid TOML: {}{hint}", error.message()));
+            }
+        }
+        errors.is_empty().then(|| convert_table(table.get_ref(), &Place::default(), mistakes))
+    }
+}
+
+fn syntax_hint(line: &str) -> &'static str {
+    if line.contains(['“', '”', '‘', '’']) {
+        "; use straight quotes, not curly ones"
+    } else if line.contains('\u{a0}') {
+        "; the line has a no-break space"
+    } else if line.contains('\\') {
+        "; write a path with `/`, or in single quotes"
+    } else {
+        ""
+    }
+}
+
+/// Where the key and the value at `place` are written, or else those of the nearest table around it.
+pub fn spans(root: &DeTable, place: &Place) -> Option<(Range<usize>, Range<usize>)> {
+    let (first, rest) = place.0.split_first()?;
+    let (key, mut value) = root.get_key_value(first.as_str())?;
+    let mut key = key.span();
+    for part in rest {
+        let inner = match value.get_ref() {
+            DeValue::Table(table) => table.get_key_value(part.as_str()).map(|(key, value)| (key.span(), value)),
+            DeValue::Array(items) => {
+                part.parse().ok().and_then(|index: usize| items.get(index)).map(|item| (item.span(), item))
+            }
+            _ => return Some((key, value.span())),
+        };
+        let Some(inner) = inner else { return Some((key.clone(), key)) };
+        (key, value) = inner;
+    }
+    Some((key, value.span()))
+}
+
+pub fn convert_table(table: &DeTable, place: &Place, mistakes: &mut Mistakes) -> Map<String, Value> {
+    let entries = table.iter().map(|(key, value)| (key.get_ref().as_ref(), value.get_ref()));
+    entries.map(|(key, value)| (key.to_owned(), convert(value, &place.join(key), mistakes))).collect()
+}
+
+/// A number that cannot be used is reported, and stands as 1 so that the rest can be checked.
+pub fn convert(value: &DeValue, place: &Place, mistakes: &mut Mistakes) -> Value {
+    let mut unusable = |message: &str| {
+        mistakes.add(place, message);
+        Value::from(1)
+    };
+    match value {
+        DeValue::String(text) => text.as_ref().into(),
+        DeValue::Boolean(value) => (*value).into(),
+        DeValue::Datetime(moment) => moment.to_string().into(),
+        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix())
+            .map_or_else(|_| unusable("this whole number does not fit in 64 bits"), Value::from),
+        DeValue::Float(float) => (float.as_str().parse().ok().and_then(Number::from_f64))
+            .map_or_else(|| unusable("a number must be finite"), Value::Number),
+        DeValue::Array(items) => items
+            .iter()
+            .enumerate()
+            .map(|(index, item)| convert(item.get_ref(), &place.join(index), mistakes))
+            .collect(),
+        DeValue::Table(table) => convert_table(table, place, mistakes).into(),
+    }
+}

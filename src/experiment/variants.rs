@@ -1,0 +1,235 @@
+//! Expanding and checking a step's parameters at every combination of the axes that it names.
+
+use std::path::{Component, Path};
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::value::to_raw_value;
+use serde_json::{Map, Value};
+
+use super::conform::{self, conform_table};
+use super::draft::{COMMON_KEYS, Draft, is_used};
+use super::files::{FileList, Origin};
+use super::mistakes::{Mistakes, Place};
+use super::step::{Variant, VersionCommand};
+use super::sweep::Axis;
+use super::{Resources, grid, placeholder};
+use crate::kind::{Command, Kind};
+use crate::{schema, text};
+
+/// The most text that the parameters of all jobs may come to.
+const MOST_BYTES: usize = 1_000_000_000;
+
+pub struct Expander<'a> {
+    pub axes: &'a [Axis],
+    pub files: FileList<'a>,
+    /// The experiment's `[resources]`.
+    pub resources: Arc<Resources>,
+    pub bytes: usize,
+}
+
+impl Expander<'_> {
+    /// The first `count` variants, but for those with a mistake.
+    pub fn expand(&mut self, draft: &Draft, count: usize, mistakes: &mut Mistakes) -> Vec<Variant> {
+        let (axes, place) = (self.axes, draft.step.place());
+        let mut variants: Vec<Variant> = Vec::with_capacity(count);
+        let mut point = vec![0; axes.len()];
+        for index in 0..count {
+            grid::locate(axes, &draft.step.own_axes, index, &mut point);
+            let mut found = Mistakes::default();
+            let variant = self.variant(draft, &point, variants.last(), &place, &mut found);
+            mistakes
+                .absorb(found, draft.lookups.iter().map(|lookup| (lookup.place.clone(), lookup.origin(axes, &point))));
+            if variant.is_none() && mistakes.count() == 0 {
+                mistakes.add_key(&place, "the step's keys do not fit its kind");
+            }
+            self.bytes += variant.as_ref().map_or(0, |variant| variant.parameters.get().len());
+            variants.extend(variant);
+            if self.bytes > MOST_BYTES {
+                let limit = text::size(MOST_BYTES as f64);
+                mistakes.add_key(&place, format!("the parameters of all jobs come to more than the limit of {limit}"));
+                break;
+            }
+        }
+        variants
+    }
+
+    fn variant(
+        &mut self,
+        draft: &Draft,
+        point: &[usize],
+        previous: Option<&Variant>,
+        place: &Place,
+        mistakes: &mut Mistakes,
+    ) -> Option<Variant> {
+        let Some(Value::Object(given)) = draft.parameters.expand(self.axes, point) else { return None };
+        let inputs = draft.step.kind.into_iter().flat_map(|kind| kind.inputs).map(|input| input.key);
+        let others: Vec<&str> = COMMON_KEYS.into_iter().chain(inputs).collect();
+        let table = conform_table(&given, &draft.schema, &others, place, mistakes);
+        let resources = self.resources(draft, point, previous, place, mistakes);
+        let mut variant = match draft.step.kind {
+            Some(kind) => self.built_in(kind, table, &draft.schema, place, mistakes)?,
+            None => self.command(draft, table, place, mistakes)?,
+        };
+        variant.resources = resources;
+        Some(variant)
+    }
+
+    fn resources(
+        &self,
+        draft: &Draft,
+        point: &[usize],
+        previous: Option<&Variant>,
+        place: &Place,
+        mistakes: &mut Mistakes,
+    ) -> Arc<Resources> {
+        let Some(template) = &draft.resources else { return self.resources.clone() };
+        let place = place.join("resources");
+        if let Some(previous) = previous.filter(|_| !draft.lookups.iter().any(|lookup| lookup.place.is_within(&place)))
+        {
+            return previous.resources.clone();
+        }
+        let own =
+            template.expand(self.axes, point).and_then(|value| conform::read::<Resources>(&value, &place, mistakes));
+        Arc::new(own.unwrap_or_default().over(&self.resources))
+    }
+
+    fn plain(&self, parameters: &impl serde::Serialize, files: Vec<(String, usize)>) -> Option<Variant> {
+        Some(Variant {
+            parameters: to_raw_value(parameters).ok()?.into(),
+            files,
+            resources: self.resources.clone(),
+            version: None,
+            timeout_s: None,
+            retries: 0,
+            warning_if_shared: None,
+        })
+    }
+
+    fn built_in(
+        &mut self,
+        kind: &Kind,
+        mut table: Map<String, Value>,
+        schema: &Value,
+        place: &Place,
+        mistakes: &mut Mistakes,
+    ) -> Option<Variant> {
+        let method = table.get("method").cloned().unwrap_or_default();
+        let mut files = Vec::new();
+        for (key, property) in schema["properties"].as_object().into_iter().flatten() {
+            if !is_used(property, &method) {
+                match conform::conform(&property["default"], property, place, mistakes) {
+                    Value::Null => table.shift_remove(key),
+                    default => table.insert(key.clone(), default),
+                };
+            } else if let Some(value) = table.get_mut(key).filter(|value| !value.is_null() && schema::is_file(property))
+            {
+                let index = self.files.add(value, &place.join(key), mistakes);
+                files.extend(index.map(|index| (key.clone(), index)));
+                let name = index.map_or("", |index| &self.files.files[index].name);
+                *value = serde_json::json!({ "path": name, "name": name });
+            }
+        }
+        let mut parameters = Value::Object(table);
+        if mistakes.count() > 0 || has_null(&parameters) {
+            return None;
+        }
+        let review = (kind.review)(&parameters).map_err(|error| mistakes.add_key(place, error.to_string())).ok()?;
+        review.mistakes.into_iter().for_each(|mistake| mistakes.add(&place.join(mistake.key), mistake.message));
+        parameters.as_object_mut()?.retain(|key, _| files.iter().all(|(file, _)| file != key));
+        Some(Variant { warning_if_shared: review.warning_if_shared, ..self.plain(&parameters, files)? })
+    }
+
+    fn command(
+        &mut self,
+        draft: &Draft,
+        table: Map<String, Value>,
+        place: &Place,
+        mistakes: &mut Mistakes,
+    ) -> Option<Variant> {
+        let mut files = Vec::new();
+        for (key, value) in table.get("files").and_then(Value::as_object).into_iter().flatten() {
+            files.extend(
+                self.files.add(value, &place.join("files").join(key), mistakes).map(|index| (key.clone(), index)),
+            );
+        }
+        let command = Command::deserialize(Value::Object(table)).ok()?;
+        check_command(&command, draft, place, mistakes);
+        let version = command
+            .version
+            .as_ref()
+            .map(|arguments| Arc::new(self.version(arguments, &command, &files, &place.join("version"), mistakes)));
+        Some(Variant {
+            version,
+            timeout_s: command.timeout_s,
+            retries: command.retries,
+            ..self.plain(&command, files)?
+        })
+    }
+
+    fn version(
+        &self,
+        arguments: &[String],
+        command: &Command,
+        files: &[(String, usize)],
+        place: &Place,
+        mistakes: &mut Mistakes,
+    ) -> VersionCommand {
+        let path = |name: &str| {
+            let (_, index) = files.iter().find(|(key, _)| name.strip_prefix("files.") == Some(key))?;
+            let Origin::Local(path) = &self.files.files[*index].origin else { return None };
+            Some(std::path::absolute(path).ok()?.to_string_lossy().into_owned())
+        };
+        if let Some(name) = arguments.iter().flat_map(|argument| names(argument)).find(|name| path(name).is_none()) {
+            mistakes.add(place, format!("`version` runs before any job, so it cannot use `{{{name}}}`"));
+        }
+        let fill = |text: &String| placeholder::fill(text, |name| path(name).unwrap_or_default());
+        VersionCommand {
+            arguments: arguments.iter().map(fill).collect(),
+            env: command.env.iter().map(|(name, value)| (name.clone(), fill(value))).collect(),
+        }
+    }
+}
+
+fn names(text: &str) -> impl Iterator<Item = &str> {
+    let pieces = placeholder::split(text).unwrap_or_default().into_iter();
+    pieces.filter_map(|piece| if let placeholder::Piece::Name(name) = piece { Some(name) } else { None })
+}
+
+fn has_null(value: &Value) -> bool {
+    match value {
+        Value::Array(items) => items.iter().any(has_null),
+        Value::Object(table) => table.values().any(has_null),
+        other => other.is_null(),
+    }
+}
+
+fn check_command(command: &Command, draft: &Draft, place: &Place, mistakes: &mut Mistakes) {
+    let program = command.run.first().map_or("", String::as_str);
+    if program.contains('/') && !program.starts_with(['/', '{']) {
+        let advice = format!("write `files = {{ program = \"{program}\" }}`, and `{{files.program}}` here");
+        mistakes.add(&place.join("run").join(0), format!("a command runs in a fresh folder; {advice}"));
+    }
+    for name in command.run.iter().chain(command.env.values()).flat_map(|text| names(text)) {
+        if name.strip_prefix("files.").is_some_and(|key| !command.files.contains_key(key)) {
+            mistakes.add(&place.join("run"), format!("`{{{name}}}` is unset for a record that lacks its field"));
+        }
+    }
+    for name in command.env.keys().filter(|name| name.is_empty() || name.contains(['=', '\0'])) {
+        mistakes.add_key(&place.join("env").join(name), "this cannot be the name of a variable");
+    }
+    for port in &draft.step.outputs {
+        let file = command.outputs.get(&port.name).map_or("", String::as_str);
+        let mut parts = Path::new(file).components().filter(|part| *part != Component::CurDir).peekable();
+        let message = if parts.peek().is_none() || !parts.all(|part| matches!(part, Component::Normal(_))) {
+            "an output is a file inside the job's folder, such as `edges.csv`"
+        } else if Command::plain_extension(file) != port.plain_extension {
+            "the extension of an output cannot be swept"
+        } else if command.outputs.values().filter(|other| *other == file).count() > 1 {
+            "two outputs name the same file"
+        } else {
+            continue;
+        };
+        mistakes.add(&place.join("outputs").join(&port.name), message);
+    }
+}

@@ -1,0 +1,90 @@
+//! Finding the files that an experiment names by URL: in the cache, under `SPIKERUN_DATA`, or else on the network.
+
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+
+use super::Plan;
+use super::download::download;
+use crate::cache::Cache;
+use crate::digest::Digest;
+use crate::experiment::{Mistakes, Origin};
+
+pub struct Sources {
+    pub data_folders: Vec<PathBuf>,
+    pub offline: bool,
+}
+
+/// Gives a path to each such file of the `wanted` steps.
+pub fn fetch(
+    plan: &mut Plan,
+    wanted: &[bool],
+    sources: &Sources,
+    cache: &Cache,
+    announce: &dyn Fn(&str),
+) -> Result<()> {
+    let experiment = plan.experiment;
+    let variants =
+        experiment.steps.iter().zip(wanted).filter(|(_, wanted)| **wanted).flat_map(|(step, _)| &step.variants);
+    let needed: HashSet<usize> = variants.flat_map(|variant| &variant.files).map(|(_, file)| *file).collect();
+    let mut data: Option<DataFiles> = None;
+    let mut mistakes = Mistakes::default();
+    for (index, named) in experiment.files.iter().enumerate().filter(|(index, _)| needed.contains(index)) {
+        let Origin::Remote(sha256) = named.origin else { continue };
+        let file = Arc::make_mut(&mut plan.files[index]);
+        if !cache.digest_of(&file.path).is_ok_and(|(found, _)| found == sha256) {
+            let data = data.get_or_insert_with(|| DataFiles::list(&sources.data_folders));
+            if let Some(path) = data.find(&file.name, &sha256, cache) {
+                file.path = std::path::absolute(path)?;
+                continue;
+            }
+            if sources.offline {
+                let message = "is neither in the cache nor under SPIKERUN_DATA, and the run is offline";
+                mistakes.add(&named.place, format!("`{}` with the hash {sha256:.12}… {message}", named.name));
+                continue;
+            }
+            announce(&format!("downloading {}", named.name));
+            download(&named.name, &sha256, cache, announce)
+                .with_context(|| format!("cannot download {}", named.name))?;
+        }
+        // The record tells `gc` when the download was last used.
+        cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?]))?;
+    }
+    Ok(mistakes.verdict(&experiment.source)?)
+}
+
+/// The files under the data folders, hashed only as far as a search needs.
+struct DataFiles {
+    unhashed: Vec<PathBuf>,
+    hashed: HashMap<Digest, PathBuf>,
+}
+
+impl DataFiles {
+    fn list(folders: &[PathBuf]) -> Self {
+        let (mut pending, mut seen, mut unhashed) = (folders.to_vec(), HashSet::new(), Vec::new());
+        while let Some(path) = pending.pop() {
+            if path.is_file() {
+                unhashed.push(path);
+            } else if fs::canonicalize(&path).is_ok_and(|real| seen.insert(real)) {
+                let entries = fs::read_dir(&path).into_iter().flatten().flatten();
+                pending.extend(entries.filter(|entry| entry.file_name() != ".git").map(|entry| entry.path()));
+            }
+        }
+        Self { unhashed, hashed: HashMap::new() }
+    }
+
+    fn find(&mut self, url: &str, sha256: &Digest, cache: &Cache) -> Option<PathBuf> {
+        // The likeliest go last, and are taken first.
+        let url = Path::new(url);
+        self.unhashed
+            .sort_by_cached_key(|path| (path.file_name() == url.file_name(), path.extension() == url.extension()));
+        while !self.hashed.contains_key(sha256) {
+            let path = self.unhashed.pop()?;
+            self.hashed.extend(cache.digest_of(&path).ok().map(|(digest, _)| (digest, path)));
+        }
+        self.hashed.get(sha256).cloned()
+    }
+}

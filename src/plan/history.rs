@@ -1,0 +1,117 @@
+//! Why a job has to run: how its recipe differs from the one that it had in the experiment's last run.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs;
+
+use anyhow::Result;
+use serde_json::{Map, Value};
+
+use super::order::Recipe;
+use super::{Job, JobId, Order, Plan};
+use crate::cache::{Cache, Shelf};
+use crate::digest::Digest;
+use crate::text;
+
+const FORMAT: &str = "spikerun-history-1\n";
+
+/// The last key of each job, by its step and its labels. Each line of its file is the key, the step and the labels.
+pub struct History(HashMap<String, Vec<(String, Digest)>>);
+
+fn name(plan: &Plan) -> Digest {
+    let path = &plan.experiment.source.path;
+    Digest::of(fs::canonicalize(path).as_ref().unwrap_or(path).as_os_str().as_encoded_bytes())
+}
+
+fn labels(plan: &Plan, job: JobId) -> String {
+    Value::from(plan.labels(job)).to_string()
+}
+
+/// Remembers the keys of the jobs that have a result. The others keep the key that they had.
+pub fn save(plan: &Plan, cache: &Cache, key_of: impl Fn(JobId) -> Option<Digest>) -> Result<()> {
+    let is_whole = (0..plan.job_count()).all(|job| key_of(job).is_some());
+    let earlier = if is_whole { History(HashMap::new()) } else { History::load(plan, cache) };
+    let mut text = FORMAT.to_owned();
+    for (index, step) in plan.experiment.steps.iter().enumerate() {
+        let earlier = earlier.keys(&step.name);
+        for job in plan.jobs(index) {
+            let labels = labels(plan, job);
+            if let Some(key) = key_of(job).or_else(|| earlier.get(labels.as_str()).copied()) {
+                text += &format!("{key} {} {labels}\n", step.name);
+            }
+        }
+    }
+    let name = name(plan);
+    if fs::read(cache.path(Shelf::Histories, &name)).is_ok_and(|stored| stored == text.as_bytes()) {
+        return Ok(());
+    }
+    cache.write(Shelf::Histories, &name, text.as_bytes())
+}
+
+impl History {
+    pub fn load(plan: &Plan, cache: &Cache) -> Self {
+        let text = fs::read_to_string(cache.path(Shelf::Histories, &name(plan))).unwrap_or_default();
+        let mut steps: HashMap<String, Vec<(String, Digest)>> = HashMap::new();
+        for line in text.strip_prefix(FORMAT).unwrap_or_default().lines() {
+            if let [key, step, labels] = line.splitn(3, ' ').collect::<Vec<_>>()[..] {
+                steps
+                    .entry(step.to_owned())
+                    .or_default()
+                    .extend(Digest::parse(key).map(|key| (labels.to_owned(), key)));
+            }
+        }
+        Self(steps)
+    }
+
+    fn keys(&self, step: &str) -> HashMap<&str, Digest> {
+        self.0.get(step).into_iter().flatten().map(|(labels, key)| (labels.as_str(), *key)).collect()
+    }
+
+    /// Explains the missing jobs of one step.
+    pub fn explainer<'a>(&'a self, plan: &'a Plan, step: usize, cache: &'a Cache) -> impl Fn(JobId, &Job) -> String {
+        let keys = self.keys(&plan.experiment.steps[step].name);
+        move |id, job| match keys.get(labels(plan, id).as_str()) {
+            None if keys.is_empty() => "it has not run before".to_owned(),
+            None => "its sweep values are new".to_owned(),
+            Some(key) if *key == job.key => "its result is no longer in the cache, or is damaged".to_owned(),
+            Some(key) => {
+                let parse = |text: &str| serde_json::from_str::<Recipe>(text).ok();
+                match cache.recipe(key).and_then(|text| parse(&text)).zip(parse(&job.recipe)) {
+                    Some((old, new)) => differences(&old, &new, &job.order).join("; "),
+                    None => "it has changed since its last run".to_owned(),
+                }
+            }
+        }
+    }
+}
+
+fn differences(old: &Recipe, new: &Recipe, order: &Order) -> Vec<String> {
+    if old.kind != new.kind {
+        return vec![format!("`kind` changed from `{}` to `{}`", old.kind, new.kind)];
+    }
+    let parameters = |recipe: &Recipe| -> BTreeMap<String, Value> {
+        serde_json::from_str::<Map<_, _>>(recipe.parameters.get()).unwrap_or_default().into_iter().collect()
+    };
+    let (before, after) = (parameters(old), parameters(new));
+    let mut found = Vec::new();
+    for key in changed(&before, &after) {
+        let shown = |value: Option<&Value>| value.map_or("unset".to_owned(), text::label);
+        let (from, to) = (shown(before.get(key)), shown(after.get(key)));
+        found.push(if from.len() + to.len() > 160 {
+            format!("`{key}` changed")
+        } else {
+            format!("`{key}` changed from {from} to {to}")
+        });
+    }
+    for key in changed(&old.files, &new.files) {
+        let name = order.files.iter().find(|(own, _)| own == key).map_or("now unset", |(_, file)| &file.name);
+        found.push(format!("the file `{key}` ({name}) changed"));
+    }
+    found.extend(changed(&old.inputs, &new.inputs).into_iter().map(|key| format!("the input `{key}` changed")));
+    found.extend((old.version != new.version).then(|| "the output of `version` changed".to_owned()));
+    found.extend((old.program != new.program).then(|| "spikerun itself changed".to_owned()));
+    found
+}
+
+fn changed<'a, T: PartialEq>(old: &'a BTreeMap<String, T>, new: &'a BTreeMap<String, T>) -> BTreeSet<&'a String> {
+    old.keys().chain(new.keys()).filter(|key| old.get(*key) != new.get(*key)).collect()
+}

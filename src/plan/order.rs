@@ -1,0 +1,109 @@
+//! A job as whoever runs it needs to know it, and its cache key.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::{InputFile, JobId};
+use crate::FINGERPRINT;
+use crate::cache::Record;
+use crate::digest::Digest;
+use crate::kind::{Command, Part, Supplied};
+
+/// Stands in a command's key where the fingerprint stands in a built-in job's. Change it with any change to how a
+/// command's inputs are handed over or its outputs are converted.
+const COMMAND_CONVERSION: &str = "command-1";
+
+/// All of a job but the results of those before it.
+#[derive(Serialize, Deserialize)]
+pub struct Order {
+    pub kind: String,
+    pub parameters: Arc<RawValue>,
+    pub files: Vec<(String, Arc<InputFile>)>,
+    /// The digest of what the `version` command printed.
+    pub version: Option<Digest>,
+    pub wires: Vec<Wire>,
+    pub timeout_s: Option<f64>,
+    pub retries: u32,
+}
+
+/// The jobs that feed one input.
+#[derive(Serialize, Deserialize)]
+pub struct Wire {
+    pub key: String,
+    /// The gathered axes.
+    pub axes: Vec<String>,
+    /// Each output that it takes: the name by which the input knows it, and its name in the jobs.
+    pub outputs: Vec<(String, String)>,
+    pub plain_extension: Option<String>,
+    /// Each job with its label on every gathered axis.
+    pub parts: Vec<(JobId, Vec<Value>)>,
+}
+
+/// An order whose inputs are known, so that it can be looked up or run.
+pub struct Job {
+    pub order: Order,
+    pub inputs: BTreeMap<String, Supplied>,
+    pub input_bytes: u64,
+    /// The JSON of its [`Recipe`].
+    pub recipe: String,
+    pub key: Digest,
+}
+
+/// Everything that can change a job's result. Its digest is the key, and it is kept to explain the next change.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Recipe {
+    pub kind: String,
+    pub program: String,
+    pub parameters: Arc<RawValue>,
+    /// The content and the extension of each file.
+    pub files: BTreeMap<String, (Digest, String)>,
+    pub version: Option<Digest>,
+    pub inputs: BTreeMap<String, Digest>,
+}
+
+impl Order {
+    /// `None` while the result of any job before it is unknown.
+    pub fn resolve<'a>(self, result: impl Fn(JobId) -> Option<&'a Record>) -> Option<Job> {
+        let (mut inputs, mut digests, mut input_bytes) = (BTreeMap::new(), BTreeMap::new(), 0);
+        for wire in &self.wires {
+            let mut supplied = Supplied { axes: wire.axes.clone(), parts: Vec::with_capacity(wire.parts.len()) };
+            for (job, labels) in &wire.parts {
+                let mut tables = BTreeMap::new();
+                for (known_as, output) in &wire.outputs {
+                    let artifact = result(*job)?.output(output)?;
+                    tables.insert(known_as.clone(), artifact.sha256.to_string());
+                    input_bytes += artifact.bytes;
+                }
+                supplied.parts.push(Part { labels: labels.clone(), tables });
+            }
+            digests.insert(wire.key.clone(), Digest::of_json(&(&supplied, &wire.plain_extension)));
+            inputs.insert(wire.key.clone(), supplied);
+        }
+        let recipe = serde_json::to_string(&self.recipe(digests)).ok()?;
+        Some(Job { order: self, inputs, input_bytes, key: Digest::of(&recipe), recipe })
+    }
+
+    /// Names the work before its inputs are known, by the lineage of each job before it.
+    pub fn lineage(&self, lineage_of: impl Fn(JobId) -> Digest) -> Digest {
+        let of_wire = |wire: &Wire| {
+            let parts: Vec<_> = wire.parts.iter().map(|(job, labels)| (lineage_of(*job), labels)).collect();
+            (wire.key.clone(), Digest::of_json(&(&wire.axes, &wire.outputs, parts)))
+        };
+        Digest::of_json(&self.recipe(self.wires.iter().map(of_wire).collect()))
+    }
+
+    pub(super) fn recipe(&self, inputs: BTreeMap<String, Digest>) -> Recipe {
+        Recipe {
+            kind: self.kind.clone(),
+            program: if self.kind == Command::KIND { COMMAND_CONVERSION } else { FINGERPRINT }.to_owned(),
+            parameters: self.parameters.clone(),
+            files: self.files.iter().map(|(key, file)| (key.clone(), (file.sha256, file.extension.clone()))).collect(),
+            version: self.version,
+            inputs,
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Telling the report what it needs to know of the experiment and its run.
+
+use anyhow::Result;
+use serde::Deserialize;
+
+use super::Outputs;
+use crate::check::Verdict;
+use crate::experiment::{PICTURE_EXTENSIONS, Step};
+use crate::report::{AxisOutline, Block, InputFile, JobMessage, Outline, StepOutline};
+use crate::text;
+
+/// The outline, and the position in the experiment of each of its blocks.
+pub(super) fn compose(outputs: &Outputs, verdicts: Vec<Verdict>) -> Result<(Outline, Vec<usize>)> {
+    let (plan, experiment) = (outputs.plan, outputs.plan.experiment);
+    let (complete, incomplete): (Vec<usize>, Vec<usize>) =
+        (0..experiment.steps.len()).partition(|&step| outputs.is_complete(step));
+    let can_show = |block: &Block| block.table.iter().chain(&block.image).all(|reference| outputs.has(reference));
+    let (positions, mut blocks): (Vec<usize>, Vec<Block>) =
+        experiment.blocks.iter().cloned().enumerate().filter(|(_, block)| can_show(block)).unzip();
+    if experiment.blocks.is_empty() {
+        for step in complete.iter().map(|&step| &experiment.steps[step]).filter(|step| step.publish != Some(false)) {
+            blocks.extend(views(step)?);
+        }
+    }
+    let mut description = experiment.description.clone();
+    if !incomplete.is_empty() {
+        let names = text::list(incomplete.iter().map(|&step| format!("`{}`", experiment.steps[step].name)), 12);
+        let rest = description.unwrap_or_default();
+        description =
+            Some(format!("**This report is partial.** It leaves out what has not been run: {names}.\n\n{rest}"));
+    }
+    let inputs = experiment.files.iter().zip(&plan.files);
+    let outline = Outline {
+        name: experiment.name.clone(),
+        title: experiment.title.clone(),
+        description,
+        blocks,
+        default_views: experiment.blocks.is_empty(),
+        verdicts,
+        axes: experiment
+            .axes
+            .iter()
+            .map(|axis| AxisOutline { name: axis.name.clone(), labels: axis.labels.clone() })
+            .collect(),
+        steps: complete.into_iter().map(|step| step_outline(outputs, step)).collect(),
+        inputs: inputs
+            .map(|(named, file)| InputFile { name: named.name.clone(), sha256: file.sha256.to_string() })
+            .collect(),
+    };
+    Ok((outline, positions))
+}
+
+fn step_outline(outputs: &Outputs, index: usize) -> StepOutline {
+    let (plan, steps) = (outputs.plan, &outputs.plan.experiment.steps);
+    let step = &steps[index];
+    let is_published_table = |name: &String| {
+        outputs
+            .output(&format!("{}.{name}", step.name))
+            .is_ok_and(|output| output.is_published && output.port.plain_extension.is_none())
+    };
+    StepOutline {
+        name: step.name.clone(),
+        kind: step.kind_name().to_owned(),
+        jobs: plan.jobs(index).len(),
+        upstream: step.upstream().into_iter().map(|source| steps[source].name.clone()).collect(),
+        parameters: step.written.clone(),
+        published: step.outputs.iter().map(|port| port.name.clone()).filter(is_published_table).collect(),
+        messages: (outputs.messages(index).into_iter())
+            .map(|(job, message)| JobMessage {
+                labels: job.map(|job| plan.named_labels(job)).unwrap_or_default(),
+                message,
+            })
+            .collect(),
+    }
+}
+
+/// What a report without blocks shows of a step.
+fn views(step: &Step) -> Result<Vec<Block>> {
+    #[derive(Deserialize)]
+    struct Views {
+        #[serde(default)]
+        report: Vec<Block>,
+    }
+    let full = |output: &str| Some(format!("{}.{output}", step.name));
+    let Some(kind) = step.kind else {
+        let view = |port: &crate::experiment::Port| match port.plain_extension.as_deref() {
+            None => Some(Block { table: full(&port.name), ..Block::default() }),
+            Some(extension) if PICTURE_EXTENSIONS.contains(&extension) => {
+                Some(Block { image: full(&port.name), ..Block::default() })
+            }
+            Some(_) => None,
+        };
+        return Ok(step.outputs.iter().filter_map(view).collect());
+    };
+    let blocks = toml::from_str::<Views>(kind.views)?.report.into_iter();
+    Ok(blocks.map(|block| Block { table: block.table.as_deref().and_then(full), ..block }).collect())
+}

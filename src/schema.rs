@@ -1,0 +1,84 @@
+//! Reading the JSON Schemas of parameter structs, for validation and for the reference alike.
+
+use serde_json::Value;
+
+use crate::text;
+
+/// A keyword that limits a number.
+pub struct Bound {
+    pub keyword: &'static str,
+    words: &'static str,
+    /// Takes the number and the limit.
+    pub holds: fn(f64, f64) -> bool,
+}
+
+pub const BOUNDS: [Bound; 4] = [
+    Bound { keyword: "exclusiveMinimum", words: "above", holds: |number, limit| number > limit },
+    Bound { keyword: "minimum", words: "at least", holds: |number, limit| number >= limit },
+    Bound { keyword: "exclusiveMaximum", words: "below", holds: |number, limit| number < limit },
+    Bound { keyword: "maximum", words: "at most", holds: |number, limit| number <= limit },
+];
+
+/// The alternatives that a schema offers, but for null, which TOML cannot say.
+pub fn branches(schema: &Value) -> impl Iterator<Item = &Value> {
+    let listed = ["anyOf", "oneOf", "allOf"].into_iter().find_map(|keyword| schema.get(keyword)?.as_array());
+    let is_null = |branch: &Value| branch["type"] == "null" || branch.get("const").is_some_and(Value::is_null);
+    listed.into_iter().flatten().filter(move |branch| !is_null(branch))
+}
+
+pub fn types(schema: &Value) -> impl Iterator<Item = &str> {
+    let listed = schema["type"].as_array().map_or(std::slice::from_ref(&schema["type"]), Vec::as_slice);
+    listed.iter().filter_map(Value::as_str).filter(|&name| name != "null")
+}
+
+/// The only values allowed, each with its description, if the schema lists them.
+pub fn choices(schema: &Value) -> Option<Vec<(&Value, Option<&str>)>> {
+    if let Some(only) = schema.get("const") {
+        return Some(vec![(only, schema["description"].as_str())]);
+    }
+    if let Some(listed) = schema.get("enum").and_then(Value::as_array) {
+        return Some(listed.iter().filter(|choice| !choice.is_null()).map(|choice| (choice, None)).collect());
+    }
+    branches(schema).next()?;
+    Some(branches(schema).map(choices).collect::<Option<Vec<_>>>()?.concat())
+}
+
+pub fn is_file(schema: &Value) -> bool {
+    schema.get("x-file").is_some() || branches(schema).any(is_file)
+}
+
+pub fn is_required(schema: &Value, key: &str) -> bool {
+    schema["required"].as_array().is_some_and(|keys| keys.iter().any(|required| required == key))
+}
+
+/// Such as "above 0 and at most 1".
+pub fn range(schema: &Value) -> Option<String> {
+    let worded =
+        |bound: &Bound| Some(format!("{} {}", bound.words, text::number(schema.get(bound.keyword)?.as_f64()?)));
+    Some(BOUNDS.iter().filter_map(worded).collect::<Vec<_>>().join(" and ")).filter(|words| !words.is_empty())
+}
+
+/// What a schema takes, such as "a whole number or a list".
+pub fn describe(schema: &Value) -> String {
+    if is_file(schema) {
+        return "a path or `{ url, sha256 }`".to_owned();
+    }
+    if let Some(choices) = choices(schema) {
+        let names = choices.iter().map(|(choice, _)| format!("`{}`", choice.as_str().unwrap_or_default()));
+        return format!("one of {}", text::list(names, usize::MAX));
+    }
+    let named = types(schema).map(|name| match name {
+        "boolean" => "true or false".to_owned(),
+        "integer" => "a whole number".to_owned(),
+        "number" => "a number".to_owned(),
+        "string" => "text".to_owned(),
+        "array" => "a list".to_owned(),
+        _ => "a table".to_owned(),
+    });
+    let mut words: Vec<String> = branches(schema).map(describe).collect();
+    if words.is_empty() {
+        words.extend(named);
+    }
+    words.dedup();
+    if words.is_empty() { "any value".to_owned() } else { words.join(" or ") }
+}
