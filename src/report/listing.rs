@@ -3,7 +3,7 @@
 use super::content::step_of;
 use super::document::{Document, TextColumn};
 use super::escape::{markdown, message};
-use super::wording::rounded;
+use super::wording::rounded_alike;
 use super::{Block, Outline};
 use crate::kind::Mistake;
 use crate::table::{Cell, Column, Table};
@@ -66,15 +66,16 @@ pub fn write(
 }
 
 fn cells(column: &Column, rows: usize, digits: usize) -> Vec<String> {
-    let text = |cell: Cell| match cell {
+    let numbers: Vec<f64> = column.cells().take(rows).map(|cell| cell.number().unwrap_or(0.0)).collect();
+    let text = |(cell, number): (Cell, String)| match cell {
         Cell::Null => "–".to_owned(),
-        Cell::Float(value) => rounded(value, digits),
+        Cell::Float(_) => number,
         Cell::Text(text) if text.chars().count() > LONGEST_CELL => {
             markdown(&text.chars().take(LONGEST_CELL).collect::<String>()) + "…"
         }
         other => markdown(&other.to_string()),
     };
-    column.cells().take(rows).map(text).collect()
+    column.cells().zip(rounded_alike(&numbers, digits)).map(text).collect()
 }
 
 fn published_path(outline: &Outline, block: &Block) -> Option<String> {

@@ -111,6 +111,24 @@ pub fn rounded(value: f64, digits: usize) -> String {
     }
 }
 
+/// Numbers that stand together. If any needs rounding, all show their `digits`, zeros included.
+pub fn rounded_alike(values: &[f64], digits: usize) -> Vec<String> {
+    let texts = values.iter().map(|&value| rounded(value, digits));
+    let is_exact = |(text, &value): (String, &f64)| text == rounded(value, digits.max(12));
+    if texts.clone().zip(values).all(is_exact) {
+        return texts.collect();
+    }
+    let padded = |text: String| {
+        let shown = text.trim_start_matches(['-', '0', '.']).bytes().filter(u8::is_ascii_digit).count();
+        if shown == 0 || shown >= digits || text.contains('e') {
+            return text;
+        }
+        let point = if text.contains('.') { "" } else { "." };
+        text + point + &"0".repeat(digits - shown)
+    };
+    texts.map(padded).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -145,5 +163,7 @@ mod tests {
         ] {
             assert_eq!(rounded(value, 3), text);
         }
+        assert_eq!(rounded_alike(&[0.5, 0.0, 0.01234, 20.0], 3), ["0.500", "0", "0.0123", "20.0"]);
+        assert_eq!(rounded_alike(&[0.5, 20.0], 3), ["0.5", "20"]);
     }
 }

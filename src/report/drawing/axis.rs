@@ -58,6 +58,8 @@ pub struct Numbers {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Margin {
     None,
+    /// Only what it takes to reach a round number that is close, as time 0 is to the first frame.
+    Rounded,
     Both,
     /// Bars stand on zero, so the axis reaches it and has no room beyond it.
     FromZero,
@@ -122,6 +124,11 @@ impl Numbers {
         let room = high * 0.05 - low * 0.05;
         let beyond = |end: f64| match self.margin {
             Margin::None => 0.0,
+            Margin::Rounded => {
+                let step = libm::exp10(libm::log10(room * 10.0).floor());
+                let gap = ((end / step).round() * step - end) * if end == low { -1.0 } else { 1.0 };
+                if (0.0..room / 3.0).contains(&gap) { gap } else { 0.0 }
+            }
             Margin::FromZero if end == 0.0 && !self.is_log => 0.0,
             _ => room,
         };

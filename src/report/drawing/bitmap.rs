@@ -1,6 +1,7 @@
 //! Pictures of fixed size, for data with more marks than a figure has pixels.
 
 use std::io::Write;
+use std::iter::repeat_n;
 
 use flate2::write::ZlibEncoder;
 use flate2::{Compression, Crc};
@@ -39,6 +40,18 @@ impl Bitmap {
             Colour([mean(red), mean(green), mean(blue), 0]).with_opacity(opacity)
         };
         Self { columns, pixels: sums.iter().map(pixel).collect() }
+    }
+
+    /// Some viewers blur a bitmap that they stretch, whatever the file asks, so each cell is repeated to fill its room.
+    pub fn enlarged_for(&self, area: Area) -> Self {
+        let rows = self.pixels.len() / self.columns;
+        let [across, down] =
+            [area.width / self.columns as f64, area.height / rows as f64].map(|times| (times.round() as usize).max(1));
+        let lines = self.pixels.chunks(self.columns).flat_map(|line| repeat_n(line, down));
+        Self {
+            columns: self.columns * across,
+            pixels: lines.flatten().flat_map(|&pixel| repeat_n(pixel, across)).collect(),
+        }
     }
 
     pub fn png(&self) -> Vec<u8> {

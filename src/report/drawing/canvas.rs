@@ -212,7 +212,7 @@ impl Canvas {
             "<image {} preserveAspectRatio=\"none\" image-rendering=\"optimizeSpeed\" \
              style=\"image-rendering:pixelated\" href=\"data:image/png;base64,{}\"/>\n",
             area.attributes(),
-            STANDARD.encode(bitmap.png())
+            STANDARD.encode(bitmap.enlarged_for(area).png())
         );
     }
 

@@ -11,7 +11,7 @@ const fn rgb(code: u32) -> Colour {
 
 pub const INK: Colour = rgb(0x222222);
 pub const MUTED: Colour = rgb(0x666666);
-pub const ABSENT: Colour = rgb(0xdddddd);
+pub const ABSENT: Colour = rgb(0xcfcfcf);
 pub const GRID: Colour = rgb(0xebebeb);
 pub const WHITE: Colour = rgb(0xffffff);
 
@@ -39,9 +39,9 @@ pub const FOR_MARKS: Ramp =
 /// ColorBrewer's YlGnBu, for cells.
 pub const SEQUENTIAL: Ramp =
     Ramp(&[rgb(0xffffe5), rgb(0xc7e9b4), rgb(0x7fcdbb), rgb(0x41b6c4), rgb(0x1d91c0), rgb(0x225ea8), rgb(0x081d58)]);
-/// ColorBrewer's RdBu, for cells on both sides of zero.
+/// ColorBrewer's RdBu, for cells on both sides of zero. Blue is positive, as in a network's links.
 pub const DIVERGING: Ramp =
-    Ramp(&[rgb(0x2166ac), rgb(0x67a9cf), rgb(0xd1e5f0), rgb(0xffffff), rgb(0xfddbc7), rgb(0xef8a62), rgb(0xb2182b)]);
+    Ramp(&[rgb(0xb2182b), rgb(0xef8a62), rgb(0xfddbc7), rgb(0xffffff), rgb(0xd1e5f0), rgb(0x67a9cf), rgb(0x2166ac)]);
 
 impl Colour {
     pub fn with_opacity(self, opacity: f64) -> Self {

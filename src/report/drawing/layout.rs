@@ -75,10 +75,13 @@ impl Chart<'_> {
         let keys_width = panels_width.max(480.0) - indent;
         let [keys_right, mut top] = self.legend.draw_keys(&mut canvas, [EDGE + indent, EDGE], keys_width);
 
+        let titles: Vec<String> = self.panels.iter().map(|panel| panel.title.clone()).collect();
+        let titles = HEADING.told_apart(&titles, 2.0 * grid.width);
         let mut bar_top = None;
-        for (panels, rulers) in self.panels.chunks(grid.columns).zip(grid.rulers.chunks(grid.columns)) {
-            let titles: Vec<_> =
-                panels.iter().map(|panel| HEADING.wrapped(&panel.title, grid.width + 8.0, 3)).collect();
+        for ((panels, rulers), titles) in
+            self.panels.chunks(grid.columns).zip(grid.rulers.chunks(grid.columns)).zip(titles.chunks(grid.columns))
+        {
+            let titles: Vec<_> = titles.iter().map(|title| HEADING.wrapped(title, grid.width + 8.0, 3)).collect();
             top += 5.0 + titles.iter().map(Vec::len).max().unwrap_or(0) as f64 * HEADING.line_height();
             bar_top.get_or_insert(top);
             let below = rulers.iter().map(|[x, _]| x.depth()).fold(0.0, f64::max);

@@ -66,15 +66,21 @@ impl Legend {
     /// Draws the keys in rows from `left`, within `width`, and returns the corner opposite the start.
     pub fn draw_keys(&self, canvas: &mut Canvas, [left, top]: Point, width: f64) -> Point {
         let title = (!self.title.is_empty() && !self.keys.is_empty()).then(|| (None, format!("{}:", self.title)));
-        let keys = self.keys.iter().chain(&self.lines).map(|(sample, label)| (Some(*sample), label.clone()));
+        let labels: Vec<String> = self.keys.iter().map(|(_, label)| label.clone()).collect();
+        let keys = self.keys.iter().map(|(sample, _)| *sample).zip(LABEL.told_apart(&labels, width / 2.0));
+        let keys = keys.chain(self.lines.iter().cloned()).map(|(sample, label)| (Some(sample), label));
+        // Further rows start under the first key.
+        let hanging =
+            title.as_ref().map(|(_, title)| LABEL.width(title) + 4.0).filter(|&room| room < width / 4.0).unwrap_or(0.0);
         let (mut x, mut y, mut corner) = (left, top + ROW / 2.0, [left, top]);
         for (index, (sample, label)) in title.iter().cloned().chain(keys).enumerate() {
             let indent = if sample.is_some() { SAMPLE + 4.0 } else { 0.0 };
-            let label = LABEL.shortened(&label, width - indent);
+            let label = LABEL.shortened(&label, width - indent - hanging);
             let length = indent + LABEL.width(&label);
             let starts_lines = title.is_some() && index == self.keys.len() + 1;
-            if x > left && (x + length > left + width || starts_lines) {
-                (x, y) = (left, y + ROW);
+            x += if starts_lines { SAMPLE } else { 0.0 };
+            if x > left && x + length > left + width {
+                (x, y) = (left + hanging, y + ROW);
             }
             if let Some(sample) = sample {
                 sample.draw(canvas, [x + SAMPLE / 2.0, y]);

@@ -13,6 +13,8 @@ pub const LABEL: Font = Font { size: 11.0, is_bold: false, colour: INK };
 pub const TITLE: Font = Font { size: 12.0, ..LABEL };
 pub const HEADING: Font = Font { is_bold: true, ..TITLE };
 
+const BREAKS: [char; 4] = [' ', '-', '_', '/'];
+
 impl Font {
     pub fn line_height(self) -> f64 {
         self.size + 3.0
@@ -50,10 +52,27 @@ impl Font {
         fitting.last().unwrap_or_else(|| keeping(0))
     }
 
+    /// If any name is too wide, leaves out the words with which all of them start and end, since shortening might
+    /// otherwise drop just the part in which they differ.
+    pub fn told_apart(self, names: &[String], width: f64) -> Vec<String> {
+        if names.len() < 2 || self.widest(names) <= width {
+            return names.to_vec();
+        }
+        let words: Vec<Vec<&str>> = names.iter().map(|name| name.split_inclusive(BREAKS).collect()).collect();
+        let spare = words.iter().map(Vec::len).min().unwrap_or(0).saturating_sub(1);
+        let first = &words[0];
+        let start = (0..spare).take_while(|&index| words.iter().all(|own| own[index] == first[index])).count();
+        let ends_alike = |&back: &usize| words.iter().all(|own| own[own.len() - back] == first[first.len() - back]);
+        let end = (1..=spare - start).take_while(ends_alike).count();
+        let mark = |count: usize| if count > 0 { "…" } else { "" };
+        let middle = |own: &Vec<&str>| [mark(start), &own[start..own.len() - end].concat(), mark(end)].concat();
+        words.iter().map(middle).collect()
+    }
+
     /// Breaks text after spaces, hyphens and underscores. A single word may still be too wide.
     pub fn broken(self, text: &str, width: f64) -> Vec<String> {
         let mut lines: Vec<String> = Vec::new();
-        for word in text.split_inclusive([' ', '-', '_', '/']) {
+        for word in text.split_inclusive(BREAKS) {
             match lines.last_mut() {
                 Some(line) if self.width(line) + self.width(word.trim_end()) <= width => line.push_str(word),
                 _ => lines.push(word.to_owned()),

@@ -58,6 +58,8 @@ impl Ruler {
     /// Labels are wrapped if that is enough, else slanted, and only every so many are shown if they are too close.
     fn label_categories(&mut self, labels: &[String], scale: &Scale) {
         let slot = scale.slot();
+        let labels =
+            &LABEL.told_apart(labels, if self.is_horizontal { WIDEST_LABEL.max(2.0 * slot) } else { WIDEST_LABEL });
         let wraps = |label: &String| {
             let lines = LABEL.broken(label, slot - 4.0);
             lines.len() <= 3 && LABEL.widest(lines.iter().map(|line| line.trim_end())) <= slot - 4.0
@@ -73,6 +75,9 @@ impl Ruler {
             self.is_slanted = true;
             (LABEL.size / FRAC_1_SQRT_2, WIDEST_LABEL, 1)
         };
+        // Once some labels must go, those of a long count need not stand close.
+        let is_count = labels.iter().all(|label| label.parse::<f64>().is_ok());
+        let room = if is_count && room > slot { room.max(28.0) } else { room };
         let needed = (room / slot).ceil().max(1.0) as usize;
         let round_steps = (0..10).flat_map(|power| [1, 2, 5].map(|factor| factor * 10usize.pow(power)));
         let every =

@@ -15,7 +15,7 @@ use crate::report::drawing::colour::{Colour, DIVERGING, SEQUENTIAL};
 use crate::report::drawing::layout::{Chart, Painter, Panel, Shape};
 use crate::report::drawing::legend::Legend;
 use crate::report::drawing::lettering::{Font, LABEL};
-use crate::report::wording::rounded;
+use crate::report::wording::rounded_alike;
 
 const MOST_CELLS_A_SIDE: usize = 400;
 /// More cells than this are a bitmap.
@@ -130,13 +130,12 @@ impl Grid {
         }
         paths.iter().for_each(|(&colour, path)| canvas.fill(path, colour));
 
-        let present = self.values.iter().enumerate().filter(|(_, value)| !value.is_nan());
-        let texts =
-            |digits| present.clone().map(move |(index, &value)| (index, rounded(value, digits).replace('-', "−")));
-        let fits = |&digits: &usize| {
-            height >= LABEL.line_height() && LABEL.widest(texts(digits).map(|(_, text)| text)) + 4.0 <= width
+        let texts = |digits| -> Vec<String> {
+            rounded_alike(&self.values, digits).iter().map(|text| text.replace('-', "−")).collect()
         };
-        for (index, text) in [3, 2].into_iter().find(fits).into_iter().flat_map(texts) {
+        let fit = |texts: &Vec<String>| height >= LABEL.line_height() && LABEL.widest(texts) + 4.0 <= width;
+        let texts = [3, 2].into_iter().map(texts).find(fit).unwrap_or_default();
+        for (index, text) in texts.into_iter().enumerate().filter(|&(index, _)| !self.values[index].is_nan()) {
             canvas.text(
                 cell(index).centre(),
                 Anchor::Middle,

@@ -34,7 +34,7 @@ pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
         let shown = lines.iter().flat_map(|(_, means)| means).filter(|mean| data.is_within_limits(Channel::X, mean.x));
         x.include(shown.clone().map(|mean| mean.x));
         y.include(shown.clone().flat_map(Mean::reach).chain(shown.map(|mean| mean.y)));
-        x.set_margin(if is_sparse { Margin::Both } else { Margin::None });
+        x.set_margin(if is_sparse { Margin::Both } else { Margin::Rounded });
         let paint: Painter = Box::new(move |canvas, frame| {
             let draw = if is_sparse { draw_with_symbols } else { draw_with_band };
             lines.iter().for_each(|(style, means)| draw(canvas, frame, *style, means));

@@ -68,7 +68,7 @@ fn raster(data: &Data, facet: &Facet, colouring: &Colouring) -> Result<Raster, M
     let mut x = data.numeric_axis(Channel::X, x_name);
     x.include(spikes.iter().map(|(point, _)| point[0]));
     x.include(listed.filter(|_| x_name == "time_s").into_iter().flat_map(|neurons| span(data, &neurons)));
-    x.set_margin(Margin::None);
+    x.set_margin(Margin::Rounded);
     let y = data.category_axis(Channel::Y, y_name, &levels);
     Ok(Raster { title: facet.title.clone(), x, y, neurons: levels.len(), spikes })
 }

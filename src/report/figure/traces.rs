@@ -60,7 +60,7 @@ fn panel<'a>(data: &Data, facet: &Facet, x_name: &str, colouring: &Colouring) ->
 
     let mut x = data.numeric_axis(Channel::X, x_name);
     x.include(rows.iter().map(|&row| times[row]));
-    x.set_margin(Margin::None);
+    x.set_margin(Margin::Rounded);
     let labels = names.into_iter().map(|name| data.label(&name).unwrap_or(name)).collect();
     let title = data.given_title(Channel::Y).or(data.neurons.as_ref().map(|_| "Neuron".to_owned())).unwrap_or_default();
     let paint: Painter = Box::new(move |canvas, frame| {

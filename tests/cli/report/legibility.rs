@@ -1,0 +1,76 @@
+//! That no data makes text overlap or leave the figure.
+
+use super::svg::Svg;
+use super::{csv, figures, noise, project};
+
+const BLOCKS: [&str; 13] = [
+    "figure = 'bar'; x = 'neuron'; y = 'value'",
+    "figure = 'bar'; x = 'value'; y = 'neuron'; color = 'group'",
+    "figure = 'box'; x = 'neuron'; y = 'value'; facet = 'group'",
+    "figure = 'box'; x = 'group'; y = ['value', 'time_s']; y_lines = [{ at = 1, label = 'one' }]",
+    "figure = 'line'; y = 'value'; color = 'neuron'",
+    "figure = 'line'; y = 'value'; facet = 'neuron'; y_scale = 'log'; facet_scales = 'free'",
+    "figure = 'line'",
+    "figure = 'scatter'; x = 'value'; y = 'neuron'; color = 'time_s'; facet = 'group'",
+    "figure = 'scatter'; x = 'value'; y = 'weight'; diagonal = true; height = 40",
+    "figure = 'heatmap'; x = 'neuron'; y = 'group'; color = 'value'",
+    "figure = 'heatmap'; facet = 'group'",
+    "figure = 'raster'; color = 'group'",
+    "figure = 'network'; facet = 'group'",
+];
+
+fn assert_legible(neurons: usize, name: fn(usize) -> String, value: fn(usize) -> String) {
+    let line = |row: usize| {
+        let (own, other, group) = (name(row % neurons), name(row * 7 / 3 % neurons), name(row / neurons));
+        format!("{own},{own},{other},{group},{row},{},{}", value(row), value(row + 1))
+    };
+    let project = project(&csv("neuron,source,target,group,time_s,value,weight", neurons * 3, line), &BLOCKS);
+    let figures = figures(&project);
+    assert_eq!(figures.len(), BLOCKS.len());
+    for (Svg { size, texts, .. }, block) in figures.iter().zip(BLOCKS) {
+        assert!(size[0] <= 765.0, "{block}: {size:?}");
+        for (index, text) in texts.iter().enumerate() {
+            let is_inside = |corner: &[f64; 2]| (0..2).all(|axis| (0.0..=size[axis]).contains(&corner[axis]));
+            assert!(text.corners.iter().all(is_inside), "{block}: `{}` is cut off", text.words);
+            for other in &texts[..index] {
+                assert!(!text.overlaps(other), "{block}: `{}` covers `{}`", text.words, other.words);
+            }
+        }
+    }
+}
+
+#[test]
+fn with_long_names() {
+    let name =
+        |index| format!("plate 1 of the second batch recorded on day {index} in vitro {}", "x".repeat(index * 20));
+    assert_legible(12, name, |row| (noise(row) - 0.3).to_string());
+}
+
+#[test]
+fn with_many_categories() {
+    assert_legible(400, |index| format!("n{index}"), |row| (noise(row) * 1e7).to_string());
+}
+
+#[test]
+fn with_one_constant_value() {
+    assert_legible(1, |_| "a".to_owned(), |_| "5".to_owned());
+}
+
+#[test]
+fn with_values_that_barely_differ() {
+    assert_legible(5, |index| format!("n{index}"), |row| (86_400.0 + noise(row) * 1e-6).to_string());
+}
+
+#[test]
+fn with_extreme_and_missing_values() {
+    assert_legible(
+        5,
+        |index| format!("n{index}"),
+        |row| ["1.7e308", "-1.7e308", "", "inf", "1e-320", "0"][row % 6].to_owned(),
+    );
+}
+
+#[test]
+fn with_no_values_at_all() {
+    assert_legible(3, |index| format!("n{index}"), |_| String::new());
+}
