@@ -14,7 +14,7 @@ const TICKS_PER_MS: u64 = 1 << 16;
 /// A lag within 0.6 µs of a bin's edge is on it. That is more than the rounding error of a Unix time, and no multiple
 /// of a sampling interval.
 const EDGE_TICKS: u64 = 40;
-const SPIKES_PER_TASK: usize = 1 << 18;
+const SPIKES_PER_TASK: usize = 1 << 17;
 
 /// The lags from the first neuron's spikes to the second's, in bins of 1 ms centred on −reach to reach.
 pub struct Correlogram {
@@ -96,32 +96,32 @@ impl Lags {
         let slots_per_pair = 2 * (reach_ms + 1) + 1;
         let longest = reach_ms as u64 * TICKS_PER_MS + TICKS_PER_MS / 2 + EDGE_TICKS;
         let owner = |spike: u64| spike as usize % GROUP_SIZE;
-        let empty = || vec![0u32; GROUP_SIZE * GROUP_SIZE * slots_per_pair];
+        let size = early.neurons.len() * GROUP_SIZE * slots_per_pair;
+        // Counters of one byte fit in the processor's cache. The slots that overflow are listed, each time they do.
         let count_from = |spikes: &[u64]| {
-            let mut slots = empty();
-            let mut next = late.spikes.partition_point(|&other| other < spikes[0]);
+            let (mut counters, mut overflows) = (vec![0u8; size], Vec::new());
+            let mut later = &late.spikes[late.spikes.partition_point(|&other| other < spikes[0])..];
             for &spike in spikes {
-                next +=
-                    late.spikes[next..].iter().take_while(|&&other| other < spike + u64::from(!with_equals)).count();
-                let row = &mut slots[owner(spike) * GROUP_SIZE * slots_per_pair..];
-                for &other in &late.spikes[next..] {
-                    let lag = (other >> OWNER_BITS) - (spike >> OWNER_BITS);
-                    if lag > longest {
-                        break;
+                let first = spike + u64::from(!with_equals);
+                later = &later[later.iter().take_while(|&&other| other < first).count()..];
+                let (tick, row) = (spike >> OWNER_BITS, owner(spike) * GROUP_SIZE);
+                for &other in later.iter().take_while(|&&other| other >> OWNER_BITS <= tick + longest) {
+                    let shifted = (other >> OWNER_BITS) - tick + TICKS_PER_MS / 2 + EDGE_TICKS;
+                    let within = 2 * (shifted / TICKS_PER_MS) + u64::from(shifted % TICKS_PER_MS > 2 * EDGE_TICKS);
+                    let slot = (row + owner(other)) * slots_per_pair + within as usize;
+                    counters[slot] = counters[slot].wrapping_add(1);
+                    if counters[slot] == 0 {
+                        overflows.push(slot);
                     }
-                    let shifted = lag + TICKS_PER_MS / 2 + EDGE_TICKS;
-                    let slot = 2 * (shifted / TICKS_PER_MS) + u64::from(shifted % TICKS_PER_MS > 2 * EDGE_TICKS);
-                    let count = &mut row[owner(other) * slots_per_pair + slot as usize];
-                    *count = count.saturating_add(1);
                 }
             }
-            slots
+            (counters, overflows)
         };
-        let add = |mut sum: Vec<u32>, part: Vec<u32>| {
-            sum.iter_mut().zip(part).for_each(|(sum, count)| *sum = sum.saturating_add(count));
-            sum
-        };
-        let slots = early.spikes.par_chunks(SPIKES_PER_TASK).map(count_from).reduce_with(add).unwrap_or_else(empty);
+        let mut slots = vec![0u32; size];
+        for (counters, overflows) in early.spikes.par_chunks(SPIKES_PER_TASK).map(count_from).collect::<Vec<_>>() {
+            slots.iter_mut().zip(counters).for_each(|(slot, count)| *slot = slot.saturating_add(count.into()));
+            overflows.into_iter().for_each(|slot| slots[slot] = slots[slot].saturating_add(1 << u8::BITS));
+        }
         Self { slots_per_pair, slots }
     }
 
@@ -159,5 +159,14 @@ mod tests {
                 assert_eq!(correlogram.counts, expected(correlogram.pair));
             }
         }
+    }
+
+    #[test]
+    fn counts_carry_over_between_counters_and_tasks() {
+        let train =
+            |delay_s: f64| Train::new((0..SPIKES_PER_TASK + 7).map(|second| second as f64 + delay_s).collect(), None);
+        let trains = vec![train(0.0), train(0.001)];
+        let recording = Recording { neurons: Neurons::numbered(2), trains, ..Recording::default() };
+        assert_eq!(groups(&recording).unwrap()[0].within(1)[0].counts, [0.0, 0.0, (SPIKES_PER_TASK + 7) as f64]);
     }
 }

@@ -170,6 +170,7 @@ impl Filter {
     }
 
     /// The z of `shape` when `other` is fitted with it.
+    #[inline]
     fn beside(&self, scores: &[f64], shape: usize, other: usize) -> f64 {
         (scores[shape] - self.overlaps[(shape, other)] * scores[other]) * self.stretches[(shape, other)]
     }
