@@ -65,6 +65,25 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// Whether all of `value` fits a pattern with `*` and `?`.
+pub fn matches(pattern: &str, value: &str) -> bool {
+    let value: Vec<char> = value.chars().collect();
+    // Whether the pattern so far fits the first n characters, for each n.
+    let mut fits = vec![false; value.len() + 1];
+    fits[0] = true;
+    for symbol in pattern.chars() {
+        if symbol == '*' {
+            (1..fits.len()).for_each(|length| fits[length] |= fits[length - 1]);
+        } else {
+            for length in (1..fits.len()).rev() {
+                fits[length] = fits[length - 1] && (symbol == '?' || symbol == value[length - 1]);
+            }
+            fits[0] = false;
+        }
+    }
+    fits[value.len()]
+}
+
 /// Orders names as people do: runs of digits by their value, so that 2 comes before 10.
 pub fn natural_order(first: &str, second: &str) -> Ordering {
     fn runs(name: &str) -> impl Iterator<Item = (bool, usize, &[u8])> {

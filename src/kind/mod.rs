@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 
 pub use command::{Command, extension};
-pub use context::{Context, Host, Message, Part, Supplied};
+pub use context::{Context, Host, MOST_BYTES, Message, Part, Supplied};
 pub use erased::{Kind, schema_of};
 pub use file::File;
 

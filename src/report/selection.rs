@@ -95,7 +95,10 @@ impl Condition {
         let number = || if let Cell::Text(text) = cell { text.parse().ok() } else { cell.number() };
         bounds.min.is_none_or(|min| number().is_some_and(|value| value >= min))
             && bounds.max.is_none_or(|max| number().is_some_and(|value| value <= max))
-            && bounds.matches.as_ref().is_none_or(|pattern| cell != Cell::Null && matches(pattern, &cell.to_string()))
+            && bounds
+                .matches
+                .as_ref()
+                .is_none_or(|pattern| cell != Cell::Null && text::matches(pattern, &cell.to_string()))
             && bounds.not.as_ref().is_none_or(|values| !values.hold(cell))
     }
 
@@ -198,25 +201,6 @@ impl fmt::Display for Selection {
         }
         formatter.write_str(&parts.join(", "))
     }
-}
-
-/// Whether all of `value` fits a pattern with `*` and `?`.
-fn matches(pattern: &str, value: &str) -> bool {
-    let value: Vec<char> = value.chars().collect();
-    // Whether the pattern so far fits the first n characters, for each n.
-    let mut fits = vec![false; value.len() + 1];
-    fits[0] = true;
-    for symbol in pattern.chars() {
-        if symbol == '*' {
-            (1..fits.len()).for_each(|length| fits[length] |= fits[length - 1]);
-        } else {
-            for length in (1..fits.len()).rev() {
-                fits[length] = fits[length - 1] && (symbol == '?' || symbol == value[length - 1]);
-            }
-            fits[0] = false;
-        }
-    }
-    fits[value.len()]
 }
 
 /// "method = merged, seed = 2".

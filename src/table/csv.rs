@@ -48,7 +48,7 @@ pub fn read_texts(text: &str) -> Result<Table> {
 }
 
 /// The column as booleans or numbers, if every cell is one.
-fn narrow(texts: &Texts) -> Option<Column> {
+pub fn narrow(texts: &Texts) -> Option<Column> {
     let values: Vec<Cell> = texts.labels.iter().map(|label| parse(label.trim())).collect::<Option<_>>()?;
     let cells: Vec<Cell> = texts.codes.iter().map(|&code| *values.get(code as usize).unwrap_or(&Cell::Null)).collect();
     Some(Column::of_cells(&cells)).filter(|column| !matches!(column, Column::Text(_)))

@@ -1,0 +1,45 @@
+//! The table of ImageJ's Multi Measure: a row per frame, and for each ROI columns such as `Area1` and `Mean1`, or
+//! `Area(soma)` and `Mean(soma)` where ROIs have names.
+
+use std::collections::HashMap;
+
+use anyhow::{Result, bail};
+
+use super::matrix::Matrix;
+use super::names;
+use super::request::{Axis, Log};
+use super::sheet::Sheet;
+use crate::neuro::recording::Neurons;
+
+pub fn is_imagej(sheet: &Sheet) -> bool {
+    let is_measure =
+        |name: &str| ["Area", "Mean", "Min", "StdDev", "IntDen"].iter().any(|measure| roi(name, measure).is_some());
+    sheet.names().any(|name| roi(name, "Mean").is_some())
+        && sheet.names().find(|name| !names::is_row_label(name) && *name != "Label").is_some_and(is_measure)
+}
+
+/// The ROIs, at their centroids if those were measured, and the mean of each in every frame.
+pub fn read(sheet: &Sheet, log: &dyn Log) -> Result<(Neurons, Vec<Vec<f64>>)> {
+    let measured = |measure: &'static str| {
+        sheet.names().enumerate().filter_map(move |(column, name)| Some((roi(name, measure)?, column)))
+    };
+    let (rois, columns): (Vec<&str>, Vec<usize>) = measured("Mean").unzip();
+    if rois.is_empty() {
+        bail!("a Multi Measure table has columns such as `Mean1`, and this has none");
+    }
+    let [x, y] =
+        [["XM", "X"], ["YM", "Y"]].map(|measures| measures.into_iter().flat_map(measured).collect::<HashMap<_, _>>());
+    let first = |column: &usize| {
+        (sheet.rows() > 0).then(|| sheet.number(0, *column).ok()).flatten().filter(|value| value.is_finite())
+    };
+    let positions = rois.iter().map(|roi| Some([first(x.get(roi)?)?, first(y.get(roi)?)?])).collect();
+    let neurons = Neurons { names: rois.into_iter().map(str::to_owned).collect(), positions };
+    Ok((neurons, Matrix::of_columns(sheet, &columns, log)?.lines(Axis::Columns, log)?))
+}
+
+/// The ROI whose `measure` a column holds.
+fn roi<'a>(column: &'a str, measure: &str) -> Option<&'a str> {
+    let (own, rest) = column.split_at_checked(measure.len())?;
+    let numbered = Some(rest).filter(|rest| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_digit()));
+    numbered.or_else(|| rest.strip_prefix('(')?.strip_suffix(')')).filter(|_| own.eq_ignore_ascii_case(measure))
+}

@@ -1,0 +1,198 @@
+//! What the reading steps have in common: opening a file, placing its neurons and choosing among them.
+
+use std::collections::{BTreeSet, HashMap};
+
+use anyhow::{Context as _, Result, anyhow, bail};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::formats::encoding;
+use crate::formats::positions::{self, Positions};
+use crate::formats::request::{Label, Log, Request, TextOptions};
+use crate::formats::source::{self, Source};
+use crate::kind::{Context, File, Mistake};
+use crate::neuro::recording::Neurons;
+use crate::text;
+
+/// Smaller allocations are not worth a claim.
+const LEAST_CLAIM_BYTES: f64 = 32e6;
+
+impl Log for Context<'_> {
+    fn note(&self, text: String) {
+        Context::note(self, text);
+    }
+
+    fn warn(&self, text: String) {
+        Context::warn(self, text);
+    }
+
+    fn reserve(&self, numbers: f64) -> Result<()> {
+        let bytes = 8.0 * numbers;
+        if bytes < LEAST_CLAIM_BYTES { Ok(()) } else { Context::reserve(self, "path", bytes) }
+    }
+}
+
+/// Opens a file and reads it, with its name before any error.
+pub fn read<T>(
+    file: &File,
+    request: &Request,
+    context: &Context,
+    reader: impl FnOnce(&Source) -> Result<T>,
+) -> Result<T> {
+    source::open(&file.path, &file.name, request, context)
+        .and_then(|source| reader(&source))
+        .with_context(|| file.name.clone())
+}
+
+pub fn text_mistakes(options: &TextOptions) -> Vec<Mistake> {
+    let error = options.encoding.as_deref().and_then(|label| encoding::by_label(label).err());
+    error.map(|error| Mistake::new("encoding", error.to_string())).into_iter().collect()
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Labels {
+    One(Label),
+    Several(#[schemars(length(min = 1))] Vec<Label>),
+}
+
+impl Labels {
+    pub fn as_slice(&self) -> &[Label] {
+        match self {
+            Self::One(label) => std::slice::from_ref(label),
+            Self::Several(labels) => labels,
+        }
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct NeuronOptions {
+    /// A file with the position of each neuron: a table with `x`, `y` and perhaps `neuron`, or a matrix in the order
+    /// of the neurons. By default, positions come from `path` if it has any.
+    positions: Option<File>,
+    /// The variable or sheet that holds the positions, in `positions` or else in `path`.
+    positions_variable: Option<String>,
+    /// The neurons to keep: a name or a pattern such as `"A3_*"`, or a list of them. `*` stands for any text and `?`
+    /// for one character. By default, all.
+    select: Option<Labels>,
+}
+
+impl NeuronOptions {
+    /// The positions that the user has pointed to, for `count` neurons read from `path`.
+    pub fn positions(
+        &self,
+        path: &File,
+        text: &TextOptions,
+        count: usize,
+        context: &Context,
+    ) -> Result<Option<Positions>> {
+        let Some(file) = self.positions.as_ref().or(self.positions_variable.as_ref().map(|_| path)) else {
+            return Ok(None);
+        };
+        let text = TextOptions { header_line: None, ..text.clone() };
+        let request = Request { variable: self.positions_variable.clone(), text, ..Request::default() };
+        // The readers speak of `variable`, which here has another name.
+        let found = read(file, &request, context, |source| positions::read(source, &request, count, context));
+        found.map(Some).map_err(|error| {
+            anyhow!("`positions`: {}", format!("{error:#}").replace("`variable`", "`positions_variable`"))
+        })
+    }
+
+    pub fn selects(&self, name: &str) -> bool {
+        self.select
+            .as_ref()
+            .is_none_or(|patterns| patterns.as_slice().iter().any(|pattern| text::matches(&pattern.to_string(), name)))
+    }
+
+    /// The places of the neurons that `select` keeps.
+    pub fn selected(&self, neurons: &Neurons, context: &Context) -> Result<Vec<usize>> {
+        let kept: Vec<usize> = (0..neurons.names.len()).filter(|&place| self.selects(&neurons.names[place])).collect();
+        if let Some(patterns) = &self.select {
+            check_patterns(patterns.as_slice(), &neurons.names, !kept.is_empty(), context)?;
+        }
+        let wells = wells(kept.iter().map(|&place| &neurons.names[place]));
+        if let (Some(first), 2..) = (wells.first(), wells.len()) {
+            context.note(format!(
+                "the electrodes are in {} wells, which are separate cultures; `select = \"{first}_*\"` reads one",
+                wells.len()
+            ));
+        }
+        Ok(kept)
+    }
+}
+
+/// Reports the patterns that match no name: with an error, unless another pattern has `any_match`.
+fn check_patterns(patterns: &[Label], names: &[String], any_match: bool, context: &Context) -> Result<()> {
+    let idle =
+        patterns.iter().map(Label::to_string).filter(|pattern| !names.iter().any(|name| text::matches(pattern, name)));
+    let idle = text::list(idle.map(|pattern| format!("`{pattern}`")), 10);
+    if !any_match {
+        let known = match wells(names.iter()) {
+            wells if wells.is_empty() => format!("they are {}", text::list(names, 12)),
+            wells => format!("the wells with spikes are {}", text::list(wells, 96)),
+        };
+        bail!("`select`: no neuron matches {idle}; {known}");
+    }
+    if !idle.is_empty() {
+        context.warn(format!("`select`: no neuron matches {idle}"));
+    }
+    Ok(())
+}
+
+/// The wells of a plate whose electrodes are all named as `A3_11` is; none for other names.
+fn wells<'a>(names: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
+    let are_digits = |text: &str| (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit());
+    let well = |name: &'a String| {
+        let (well, electrode) = name.split_once('_')?;
+        (are_digits(well.strip_prefix(|row: char| ('A'..='H').contains(&row))?) && are_digits(electrode))
+            .then_some(well)
+    };
+    names.map(well).collect::<Option<_>>().unwrap_or_default()
+}
+
+/// Gives the neurons their positions.
+pub fn place(neurons: &mut Neurons, positions: Positions, context: &Context) -> Result<()> {
+    let count = neurons.names.len();
+    match positions {
+        Positions::InOrder(positions) if positions.len() == count => neurons.positions = positions,
+        Positions::InOrder(positions) => bail!(
+            "`positions` has {} for {}; to match them by name, give it a `neuron` column",
+            text::count(positions.len(), "position"),
+            text::count(count, "neuron")
+        ),
+        Positions::ByName(listed) => {
+            check_overlap(neurons, &listed)?;
+            let by_name: HashMap<&String, _> = listed.names.iter().zip(listed.positions).collect();
+            neurons.positions = neurons.names.iter().map(|name| *by_name.get(name)?).collect();
+            let unlisted: Vec<&String> = neurons.names.iter().filter(|name| !by_name.contains_key(name)).collect();
+            if !unlisted.is_empty() {
+                context.warn(format!("`positions` lacks {}", text::list(unlisted, 10)));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Fails if a list of positions names none of the neurons.
+pub fn check_overlap(neurons: &Neurons, listed: &Neurons) -> Result<()> {
+    let names: BTreeSet<&String> = listed.names.iter().collect();
+    if !neurons.names.is_empty() && !neurons.names.iter().any(|name| names.contains(name)) {
+        bail!(
+            "`positions` names {}, and the neurons are {}",
+            text::list(&listed.names, 3),
+            text::list(&neurons.names, 3)
+        );
+    }
+    Ok(())
+}
+
+/// Keeps the items at these places, which ascend.
+pub fn keep<T>(items: &mut Vec<T>, places: &[usize]) {
+    let mut all = 0..;
+    items.retain(|_| all.next().is_some_and(|place| places.binary_search(&place).is_ok()));
+}
+
+pub fn keep_neurons(neurons: &mut Neurons, places: &[usize]) {
+    keep(&mut neurons.names, places);
+    keep(&mut neurons.positions, places);
+}

@@ -1,0 +1,138 @@
+//! The `read-spikes` step.
+
+use anyhow::{Context as _, Result};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::common::{self, Labels, NeuronOptions};
+use super::window;
+use crate::formats::positions::Positions;
+use crate::formats::request::{Axis, Format, Label, Layout, Request, TextOptions, TimeUnit};
+use crate::formats::spikes::{self, Spikes};
+use crate::kind::{Context, File, Mistake, Output, Outputs, Step};
+use crate::neuro::recording::Recording;
+use crate::steps::shared::{neurons, recording};
+use crate::text;
+
+/// Reads a recording of spikes from a file or a folder.
+///
+/// It reads NWB units, Phy and Kilosort folders, Axion, NEST, Inscopix and fMCI text, the HDF5 layout for
+/// multi-electrode arrays, and event lists, rasters or trains in CSV, Parquet, Excel, MATLAB, HDF5 and NumPy files.
+/// `spikerun inspect PATH` writes the step for a file. A rate or a unit of time is never guessed.
+#[derive(Deserialize, JsonSchema)]
+pub struct ReadSpikes {
+    /// The file or folder.
+    path: File,
+    /// The format. By default it is recognised from the content.
+    format: Option<Format>,
+    /// The array, group or sheet to read, such as `"data/spikes"` or `"cells/2/times"`; items count from 1. It is
+    /// needed only if the file has several that could be meant.
+    variable: Option<String>,
+    /// How the spikes are laid out. By default the names and values show it.
+    layout: Option<Layout>,
+    /// Where the neurons are in a matrix. By default its labels show it, or else they are on its shorter side.
+    neurons_in: Option<Axis>,
+    /// The frames per second of a raster, or the samples per second of times that are sample numbers.
+    #[schemars(range(min = 1e-6, max = 1e12))]
+    rate_hz: Option<f64>,
+    /// The unit of the times, where the file does not state it.
+    time_unit: Option<TimeUnit>,
+    /// The column, or vector, that holds the times: its name, or its number from 1. By default its name shows it.
+    time_column: Option<Label>,
+    /// The column, or vector, that holds the neuron of each spike. The cells of a list of columns, such as
+    /// `["channel", "unit"]`, are joined with `_`. By default its name shows it.
+    neuron_column: Option<Labels>,
+    /// The clusters of a Phy folder to keep, such as `["good"]`; those with no label are `"unsorted"`. By default,
+    /// all but `"noise"`.
+    #[schemars(length(min = 1))]
+    labels: Option<Vec<String>>,
+    /// Whether to keep only the first frame of each run of frames in which a neuron is active.
+    #[schemars(extend("default" = false))]
+    onsets: bool,
+    /// When the recording starts, in seconds on the file's clock. Earlier spikes are left out. By default, the start
+    /// that the file states, or else 0.
+    start_s: Option<f64>,
+    /// When the recording stops, in seconds on the file's clock. Spikes from then on are left out. By default, the
+    /// stop that the file states, or else the last spike.
+    stop_s: Option<f64>,
+    #[serde(flatten)]
+    neurons: NeuronOptions,
+    #[serde(flatten)]
+    text: TextOptions,
+}
+
+impl Step for ReadSpikes {
+    const KIND: &'static str = "read-spikes";
+    const OUTPUTS: &'static [Output] = &[recording::SPIKES, neurons::OUTPUT];
+    const VIEWS: &'static str = r#"
+        [[report]]
+        table = "spikes"
+        figure = "raster"
+    "#;
+
+    fn mistakes(&self) -> Vec<Mistake> {
+        let mut mistakes = common::text_mistakes(&self.text);
+        if self.start_s.zip(self.stop_s).is_some_and(|(start_s, stop_s)| stop_s <= start_s) {
+            mistakes.push(Mistake::new("stop_s", "`stop_s` must be later than `start_s`"));
+        }
+        mistakes
+    }
+
+    fn run(&self, context: &Context) -> Result<Outputs> {
+        let request = self.request();
+        let spikes = common::read(&self.path, &request, context, |source| spikes::read(source, &request, context))?;
+        let recording = self.refine(spikes, context).with_context(|| self.path.name.clone())?;
+        Ok(recording::outputs(&recording))
+    }
+}
+
+impl ReadSpikes {
+    fn request(&self) -> Request {
+        Request {
+            format: self.format,
+            variable: self.variable.clone(),
+            text: self.text.clone(),
+            layout: self.layout,
+            neurons_in: self.neurons_in,
+            rate_hz: self.rate_hz,
+            time_unit: self.time_unit,
+            time_column: self.time_column.clone(),
+            neuron_column: self.neuron_column.as_ref().map_or(Vec::new(), |columns| columns.as_slice().to_vec()),
+            labels: self.labels.clone(),
+            ..Request::default()
+        }
+    }
+
+    fn refine(&self, mut spikes: Spikes, context: &Context) -> Result<Recording> {
+        let count = spikes.recording.trains.len();
+        if let Some(positions) = self.neurons.positions(&self.path, &self.text, count, context)? {
+            // A bare list of events cannot show the silent neurons, and a table of positions can.
+            if let (Positions::ByName(listed), false) = (&positions, spikes.lists_neurons) {
+                common::check_overlap(&spikes.recording.neurons, listed)?;
+                spikes.relist(listed.clone());
+            }
+            common::place(&mut spikes.recording.neurons, positions, context)?;
+        }
+        let mut recording = spikes.recording;
+        window::review(&mut recording, self.start_s, self.stop_s, context);
+
+        let (kept, last_s) = (self.neurons.selected(&recording.neurons, context)?, recording.last_spike_s());
+        common::keep_neurons(&mut recording.neurons, &kept);
+        common::keep(&mut recording.trains, &kept);
+        // A well that falls quiet was still being recorded.
+        if let (None, Some(last_s)) = (self.stop_s.or(recording.clock.stop_s), last_s)
+            && recording.last_spike_s() < Some(last_s)
+        {
+            recording.clock.stop_s = Some(last_s + recording.clock.frame_s.unwrap_or(0.0));
+            context.note(format!(
+                "the recording is taken to last until the last spike in the whole file, at {} s",
+                text::number(last_s)
+            ));
+        }
+        if self.onsets {
+            window::keep_onsets(&mut recording)?;
+        }
+        window::crop(&mut recording, self.start_s, self.stop_s, context)?;
+        Ok(recording)
+    }
+}

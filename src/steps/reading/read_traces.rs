@@ -1,0 +1,116 @@
+//! The `read-traces` step.
+
+use anyhow::{Context as _, Result};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::common::{self, NeuronOptions};
+use crate::formats::request::{Axis, Format, Label, NumberType, Request, TextOptions, TimeUnit};
+use crate::formats::{suite2p, traces};
+use crate::kind::{Context, File, Mistake, Output, Outputs, Step};
+use crate::neuro::recording::Imaging;
+use crate::steps::shared::{imaging, neurons};
+use crate::text;
+
+/// Reads traces of fluorescence or voltage from a file or a folder.
+///
+/// It reads NWB series, suite2p folders, Inscopix and ImageJ tables, raw binary samples, and tables with a time
+/// column or bare matrices in CSV, Parquet, Excel, MATLAB, HDF5 and NumPy files. `spikerun inspect PATH` writes the
+/// step for a file. A rate or a unit of time is never guessed.
+#[derive(Deserialize, JsonSchema)]
+pub struct ReadTraces {
+    /// The file or folder.
+    path: File,
+    /// The format. By default it is recognised from the content.
+    format: Option<Format>,
+    /// The array, series, sheet or suite2p plane to read, such as `"data/dff"` or `"cells/2/trace"`; items count from
+    /// 1. It is needed only if the file has several that could be meant.
+    variable: Option<String>,
+    /// Where the neurons are in a matrix. By default its labels show it, or else they are on its shorter side.
+    neurons_in: Option<Axis>,
+    /// The frames or samples per second, where the file gives neither a rate nor times.
+    #[schemars(range(min = 1e-6, max = 1e12))]
+    rate_hz: Option<f64>,
+    /// The unit of the times, where the file does not state it.
+    time_unit: Option<TimeUnit>,
+    /// The column, or the vector beside `variable`, that holds the time of each frame: its name, or its number from 1.
+    /// By default its name shows it.
+    time_column: Option<Label>,
+    /// Whether to keep the ROIs that suite2p or Inscopix marks as not cells.
+    #[schemars(extend("default" = false))]
+    keep_rejected: bool,
+    /// The share of the neuropil that is subtracted from each trace of a suite2p folder.
+    #[schemars(range(min = 0, max = 2), extend("default" = suite2p::USUAL_NEUROPIL))]
+    neuropil: f64,
+    /// The number of channels that are interleaved in a raw file.
+    #[schemars(range(min = 1, max = 1_000_000))]
+    channels: Option<usize>,
+    /// The type of a raw file's samples, which are little-endian. By default, `"int16"`.
+    dtype: Option<NumberType>,
+    /// The bytes to skip at the start of a raw file.
+    #[schemars(extend("default" = 0))]
+    offset_bytes: usize,
+    #[serde(flatten)]
+    neurons: NeuronOptions,
+    #[serde(flatten)]
+    text: TextOptions,
+}
+
+impl Step for ReadTraces {
+    const KIND: &'static str = "read-traces";
+    const OUTPUTS: &'static [Output] = &[imaging::TRACES, neurons::OUTPUT];
+    const VIEWS: &'static str = r#"
+        [[report]]
+        table = "traces"
+        figure = "line"
+        x = "time_s"
+    "#;
+
+    fn mistakes(&self) -> Vec<Mistake> {
+        common::text_mistakes(&self.text)
+    }
+
+    fn run(&self, context: &Context) -> Result<Outputs> {
+        let request = self.request();
+        let imaging = common::read(&self.path, &request, context, |source| traces::read(source, &request, context))?;
+        self.refine(imaging, context).and_then(imaging::outputs).with_context(|| self.path.name.clone())
+    }
+}
+
+impl ReadTraces {
+    fn request(&self) -> Request {
+        Request {
+            format: self.format,
+            variable: self.variable.clone(),
+            text: self.text.clone(),
+            neurons_in: self.neurons_in,
+            rate_hz: self.rate_hz,
+            time_unit: self.time_unit,
+            time_column: self.time_column.clone(),
+            keep_rejected: self.keep_rejected,
+            neuropil: self.neuropil,
+            channels: self.channels,
+            dtype: self.dtype,
+            offset_bytes: self.offset_bytes,
+            ..Request::default()
+        }
+    }
+
+    fn refine(&self, mut imaging: Imaging, context: &Context) -> Result<Imaging> {
+        if let Some(positions) = self.neurons.positions(&self.path, &self.text, imaging.traces.len(), context)? {
+            common::place(&mut imaging.neurons, positions, context)?;
+        }
+        let kept = self.neurons.selected(&imaging.neurons, context)?;
+        common::keep_neurons(&mut imaging.neurons, &kept);
+        common::keep(&mut imaging.traces, &kept);
+
+        let named = imaging.neurons.names.iter().zip(&imaging.traces);
+        let missing = named.map(|(name, trace)| (name, trace.iter().filter(|value| value.is_nan()).count()));
+        let gaps: Vec<String> =
+            missing.filter(|&(_, count)| count > 0).map(|(name, count)| format!("{count} in `{name}`")).collect();
+        if !gaps.is_empty() {
+            context.warn(format!("frames are missing: {}", text::list(gaps, 10)));
+        }
+        Ok(imaging)
+    }
+}
