@@ -21,6 +21,7 @@ use clap::{CommandFactory, Parser};
 
 use crate::execute::{self, slurm};
 use crate::experiment::Refusal;
+use crate::formats::inspect;
 use crate::interrupt;
 use arguments::{Arguments, Command, Global};
 
@@ -73,7 +74,7 @@ fn dispatch(command: Command, global: &Global) -> Result<Status> {
         Command::Cache(upkeep) => return cache::look_after(&upkeep, global),
         Command::Plan { file, steps, graph, work } => plan::plan(&file, &steps, graph, &work, global)?,
         Command::Show { file, output, csv, settings } => show::show(&file, &output, csv, &settings, global)?,
-        Command::Inspect { path } => anyhow::bail!("cannot inspect {}", path.display()),
+        Command::Inspect { path } => console::print(console::plain(inspect::describe(&path)?.trim_end()))?,
         Command::Steps { kind, markdown } => steps::describe(kind.as_deref(), markdown, global.json)?,
         Command::New { name: Some(name), folder } => new::write(&name, &folder)?,
         Command::New { name: None, .. } => new::list()?,
