@@ -5,22 +5,29 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock};
+use std::time::Duration;
 use std::{io, process, thread};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 const EXIT_STATUS: i32 = 130;
+/// How long after a forewarning the signal itself is awaited.
+const NOTICE: Duration = Duration::from_secs(3);
 
 type Action = Box<dyn FnOnce() + Send>;
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static FOREWARNED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static CLEANUPS: Mutex<BTreeMap<u64, Action>> = Mutex::new(BTreeMap::new());
 static SHIELD: RwLock<()> = RwLock::new(());
 
 pub fn listen() -> io::Result<()> {
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGXFSZ])?;
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, INTERRUPTED.clone())?;
+    }
     // SAFETY: this only reads how the signal is handled, into a structure for which zeros are valid.
     let is_under_nohup = unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
@@ -41,8 +48,17 @@ pub fn listen() -> io::Result<()> {
     Ok(())
 }
 
+/// Slurm sends SIGCONT to a whole task before SIGTERM, which may reach a command before it reaches us. Heeding the
+/// first keeps the way that the command then ends from being taken for its result.
+pub fn heed_sigcont() -> io::Result<()> {
+    signal_hook::flag::register(SIGCONT, FOREWARNED.clone()).map(drop)
+}
+
 /// Never returns once the process is ending.
 pub fn halt_if_interrupted() {
+    if FOREWARNED.swap(false, Ordering::SeqCst) {
+        thread::sleep(NOTICE);
+    }
     while INTERRUPTED.load(Ordering::SeqCst) {
         thread::park();
     }

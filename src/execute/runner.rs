@@ -1,8 +1,7 @@
 //! Getting one job's result: from the cache, or by running it and storing what it gives.
 
-use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Once};
+use std::sync::{Arc, Mutex, Once, PoisonError};
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow};
@@ -74,20 +73,63 @@ pub(super) fn while_unchanged<T>(files: &[&InputFile], cache: &Cache, work: impl
     outcome
 }
 
-thread_local! {
-    static PANIC_PLACE: Cell<Option<String>> = const { Cell::new(None) };
-}
+/// Where the latest panic was, on whichever thread.
+static PANIC_PLACE: Mutex<Option<String>> = Mutex::new(None);
 
 /// Turns a panic into an error, so that a fault in one job cannot end the run.
 pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     static QUIETEN: Once = Once::new();
-    if cfg!(not(test)) && std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value == "0") {
+    let place = || PANIC_PLACE.lock().unwrap_or_else(PoisonError::into_inner);
+    if cfg!(not(test)) {
         QUIETEN
-            .call_once(|| panic::set_hook(Box::new(|info| PANIC_PLACE.set(info.location().map(ToString::to_string)))));
+            .call_once(|| panic::set_hook(Box::new(move |info| *place() = info.location().map(ToString::to_string))));
     }
     panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
-        let place = PANIC_PLACE.take().map(|place| format!(" at {place}")).unwrap_or_default();
+        let place = place().take().map(|place| format!(" at {place}")).unwrap_or_default();
         Err(anyhow!("a fault in spikerun itself{place}: {}", text.unwrap_or("no details")))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::value::to_raw_value;
+
+    use super::*;
+    use crate::execute::Failure;
+    use crate::kind::Kind;
+    use crate::plan::Order;
+
+    struct Unwatched;
+
+    impl Watch for Unwatched {
+        fn started(&self) {}
+        fn progress(&self, _: f64) {}
+        fn announce(&self, _: &str) {}
+    }
+
+    #[test]
+    fn a_step_that_panics_fails_its_job_and_gives_back_its_memory() {
+        let faulty = Kind {
+            run: |_, context| {
+                context.reserve("size", 10.0)?;
+                rayon::join(|| (), || panic!("out of bounds"));
+                Ok(Vec::new())
+            },
+            ..*steps::kinds().next().unwrap()
+        };
+        let folder = tempfile::tempdir().unwrap();
+        let (cache, memory) = (Cache::for_writing(folder.path()).unwrap(), Budget::new(10.0));
+        let (kind, parameters) = (faulty.name.to_owned(), to_raw_value(&()).unwrap().into());
+        let order =
+            Order { kind, parameters, files: vec![], version: None, wires: vec![], timeout_s: None, retries: 0 };
+        let job = order.resolve(|_| None).unwrap();
+        // The second attempt would wait for ever if the first had kept its claim.
+        for _ in 0..2 {
+            let error =
+                guarded(|| built_in::run(&faulty, &job, &cache, (memory.claim(), 10.0), &Unwatched)).unwrap_err();
+            assert_eq!(Failure::from(error).message, "a fault in spikerun itself: out of bounds");
+        }
+        assert!(cache.lookup(&job.key).is_none());
+    }
 }

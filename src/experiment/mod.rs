@@ -1,5 +1,6 @@
 //! From a TOML file to a checked [`Experiment`], or to all its mistakes at once.
 
+mod command;
 mod conform;
 mod draft;
 mod files;

@@ -2,8 +2,10 @@
 
 mod checks;
 mod connectivity;
+mod engine;
 mod imaging;
 mod loops;
+mod manual;
 mod models;
 mod project;
 mod reading;

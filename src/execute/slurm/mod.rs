@@ -5,6 +5,7 @@
 //! task is still there, and why not.
 
 mod client;
+mod flight;
 mod packing;
 mod submission;
 mod submitter;

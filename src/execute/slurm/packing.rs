@@ -6,13 +6,21 @@ use crate::execute::{Execution, Ledger};
 use crate::experiment::Resources;
 use crate::plan::JobId;
 
-/// How many tasks the ready jobs are spread over while nothing tells how long they take.
-const FIRST_SPREAD: usize = 16;
-/// How long a task should work once that is known.
-const TASK_S: f64 = 60.0;
+/// How many tasks are kept going while nothing tells how long their jobs take.
+const SPREAD: usize = 16;
+/// The least and the most that a task should work once that is known.
+const TASK_S: (f64, f64) = (5.0, 60.0);
 const MOST_JOBS_IN_A_TASK: usize = 2000;
-/// A job with more dependents than this does not take them along, so that they can run side by side.
-const MOST_FOLLOWERS: usize = 4;
+/// A job takes its dependents along only if it has no more than this many for each task that goes out with it.
+/// Otherwise they would wait in line when they could run side by side.
+const FOLLOWERS_PER_TASK: usize = 4;
+
+/// How many more tasks may be queued, and how many are.
+#[derive(Clone, Copy)]
+pub struct Queue {
+    pub room: usize,
+    pub tasks: usize,
+}
 
 /// Tasks that ask for the same resources, each a list of jobs in order.
 pub struct Batch {
@@ -20,13 +28,13 @@ pub struct Batch {
     pub tasks: Vec<Vec<JobId>>,
 }
 
-/// Packs as many of the `ready` jobs as fit in `room` tasks, and leaves the others in the list.
+/// Packs as many of the `ready` jobs as there is room for, and leaves the others in the list.
 pub fn pack(
     execution: &Execution,
     ledger: &Ledger,
     ready: &mut Vec<JobId>,
     taken: &mut [bool],
-    mut room: usize,
+    mut queue: Queue,
 ) -> Vec<Batch> {
     let mut groups: Vec<(Resources, Vec<JobId>)> = Vec::new();
     let mut places: HashMap<Resources, usize> = HashMap::new();
@@ -40,12 +48,14 @@ pub fn pack(
     let mut batches = Vec::new();
     for (resources, jobs) in groups {
         let mut tasks = Vec::new();
-        for first in jobs.chunks(jobs_per_task(execution, ledger, &jobs, &resources)) {
-            if room == 0 {
+        let chunks = jobs.chunks(jobs_per_task(execution, ledger, &jobs, &resources, queue));
+        let most_followers = FOLLOWERS_PER_TASK * chunks.len().min(SPREAD);
+        for first in chunks {
+            if queue.room == 0 {
                 ready.extend(first);
             } else {
-                tasks.push(with_followers(execution, ledger, first, &resources, taken));
-                room -= 1;
+                tasks.push(with_followers(execution, ledger, first, most_followers, taken));
+                queue.room -= 1;
             }
         }
         batches.extend((!tasks.is_empty()).then_some(Batch { resources, tasks }));
@@ -53,7 +63,7 @@ pub fn pack(
     batches
 }
 
-fn jobs_per_task(execution: &Execution, ledger: &Ledger, jobs: &[JobId], resources: &Resources) -> usize {
+fn jobs_per_task(execution: &Execution, ledger: &Ledger, jobs: &[JobId], resources: &Resources, queue: Queue) -> usize {
     if let Some(most) = resources.jobs_per_task {
         return most as usize;
     }
@@ -61,11 +71,13 @@ fn jobs_per_task(execution: &Execution, ledger: &Ledger, jobs: &[JobId], resourc
     let mean_seconds = |step: usize| {
         let seconds = plan.jobs(step).filter_map(|job| ledger.states[job].record()).map(|record| record.seconds);
         let (count, sum) = seconds.fold((0.0, 0.0), |(count, sum), seconds| (count + 1.0, sum + seconds));
-        if count > 0.0 { sum / count } else { 0.0 }
+        (count > 0.0).then(|| sum / count)
     };
     let steps: BTreeSet<usize> = jobs.iter().map(|&job| plan.step_index(job)).collect();
-    let by_time = (TASK_S / steps.into_iter().map(mean_seconds).fold(0.0, f64::max)) as usize;
-    jobs.len().div_ceil(FIRST_SPREAD).min(by_time).clamp(1, MOST_JOBS_IN_A_TASK)
+    let slowest = steps.into_iter().try_fold(0.0, |slowest: f64, step| Some(slowest.max(mean_seconds(step)?)));
+    let even = jobs.len().div_ceil(SPREAD.saturating_sub(queue.tasks).max(SPREAD / 4));
+    let timed = slowest.map(|seconds| even.clamp((TASK_S.0 / seconds) as usize, (TASK_S.1 / seconds) as usize));
+    timed.unwrap_or(even).clamp(1, MOST_JOBS_IN_A_TASK)
 }
 
 /// Adds the jobs that need nothing but results at hand and the jobs of this task.
@@ -73,16 +85,18 @@ fn with_followers(
     execution: &Execution,
     ledger: &Ledger,
     first: &[JobId],
-    resources: &Resources,
+    most_followers: usize,
     taken: &mut [bool],
 ) -> Vec<JobId> {
-    let plan = execution.plan;
-    let most = resources.jobs_per_task.map_or(usize::MAX, |most| most as usize);
+    let (plan, resources) = (execution.plan, &execution.resources(first[0]));
+    let most = resources.jobs_per_task.map_or(MOST_JOBS_IN_A_TASK * FOLLOWERS_PER_TASK, |most| most as usize);
     let mut members: BTreeSet<JobId> = first.iter().copied().collect();
     first.iter().for_each(|&job| taken[job] = true);
     // Taken in order, so that a job is considered after all that it takes from.
-    let followers =
-        |job: JobId| plan.downstream(job).filter(move |_| plan.downstream(job).nth(MOST_FOLLOWERS).is_none());
+    let followers = |job: JobId| {
+        let is_few = plan.downstream(job).nth(most_followers).is_none();
+        plan.downstream(job).take_while(move |_| is_few)
+    };
     let mut candidates: BTreeSet<JobId> = first.iter().flat_map(|&job| followers(job)).collect();
     while let Some(job) = candidates.pop_first().filter(|_| members.len() < most) {
         let is_at_hand = |source: JobId| members.contains(&source) || ledger.states[source].record().is_some();

@@ -7,9 +7,10 @@ use std::{fs, thread};
 
 use anyhow::Result;
 
-use super::client::{self, Status};
-use super::packing::{self, Batch};
-use super::submission::{Assignment, Entry, Submission, Task, task_file};
+use super::client;
+use super::flight::Flight;
+use super::packing::{self, Batch, Queue};
+use super::submission::{Assignment, Entry, Submission, Task};
 use crate::digest::Digest;
 use crate::execute::{Execution, Failure, Ledger, State};
 use crate::experiment::Resources;
@@ -22,30 +23,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 /// The same for `squeue`, which costs the cluster's controller some work.
 const SHORTEST_POLL: Duration = Duration::from_secs(2);
 const LONGEST_POLL: Duration = Duration::from_secs(60);
-/// How long a shared file system may take to show what a worker wrote.
-const LAG: Duration = Duration::from_secs(30);
-/// The same after Slurm has said that the task was cut short.
-const LAG_AFTER_FAULT: Duration = Duration::from_secs(2);
-/// How long a task's reason must say that it can never start, since Slurm revises its first answer.
-const HOPELESS: Duration = Duration::from_secs(10);
 /// The longest that a worker keeps starting jobs, so that slow ones are spread out again.
 const STINT_S: f64 = 300.0;
-
-/// A task that Slurm has been given.
-struct Flight {
-    submission: Arc<Submission>,
-    index: usize,
-    /// The job at each position. An adopted task may have some that are not ours.
-    jobs: Vec<Option<JobId>>,
-    /// How many lines of its journal have been entered in the ledger.
-    entered: usize,
-    /// The position of the job that the worker has in hand.
-    current: Option<usize>,
-    /// What Slurm said when last asked, and since when. `None` if it no longer lists the task.
-    status: (Option<Status>, Instant),
-    /// Since when the journal has named a result that the cache does not show.
-    unseen_since: Option<Instant>,
-}
 
 struct Submitter<'e, 'a> {
     execution: &'e Execution<'a>,
@@ -76,31 +55,6 @@ pub fn run<'a>(execution: &Execution<'a>, ledger: &mut Ledger<'a>, most_tasks: u
         unfinished.map(|submission| (submission.array.number, &submission.array)).collect();
     unfinished.into_values().for_each(|array| client::cancel(array, None));
     outcome
-}
-
-impl Flight {
-    fn new(submission: &Arc<Submission>, index: usize, jobs: Vec<Option<JobId>>) -> Self {
-        let status = (Some(Status { state: "PENDING".to_owned(), reason: String::new() }), Instant::now());
-        Self { submission: submission.clone(), index, jobs, entered: 0, current: None, status, unseen_since: None }
-    }
-
-    /// Why the task will do no more, if its worker did not get to say so.
-    fn fault(&self) -> Option<String> {
-        match (&self.status.0, self.status.1.elapsed()) {
-            (None, waited) if waited > LAG => {
-                Some("is lost: Slurm no longer lists it, and it left no record".to_owned())
-            }
-            (Some(status), waited) if status.can_never_start() && waited > HOPELESS => {
-                Some(format!("can never start: Slurm gives the reason {}; check its resources", status.reason))
-            }
-            (Some(status), waited) if status.is_final() => {
-                let reason = if status.reason == "None" { String::new() } else { format!(" ({})", status.reason) };
-                let lag = if status.state == "COMPLETED" { LAG } else { LAG_AFTER_FAULT };
-                (waited > lag).then(|| format!("ended as {}{reason}", status.state))
-            }
-            _ => None,
-        }
-    }
 }
 
 impl Submitter<'_, '_> {
@@ -139,7 +93,8 @@ impl Submitter<'_, '_> {
             // Waiting until the backlog or the room is worth an array keeps the submissions few and full.
             let is_due = ready.len() >= self.flights.len().min(room) && room > most_tasks / 10;
             if !is_stopping && !ready.is_empty() && (is_due || pause >= LONGEST_PAUSE / 4) && room > 0 {
-                for batch in packing::pack(self.execution, self.ledger, &mut ready, &mut self.taken, room) {
+                let queue = Queue { room, tasks: self.flights.len() };
+                for batch in packing::pack(self.execution, self.ledger, &mut ready, &mut self.taken, queue) {
                     self.submit(&batch, largest_array)?;
                 }
                 poll = SHORTEST_POLL;
@@ -212,7 +167,7 @@ impl Submitter<'_, '_> {
 
     fn withdraw_waiting(&mut self) {
         for flight in self.flights.extract_if(.., |flight| flight.entered == 0 && !flight.submission.is_borrowed) {
-            client::cancel(&flight.submission.array, Some(flight.index));
+            flight.cancel();
         }
     }
 
@@ -229,10 +184,7 @@ impl Submitter<'_, '_> {
                 let number = flight.submission.array.number;
                 news.push(format!("Slurm job {number} is waiting, for the reason {}", held.reason));
             }
-            let has_ended = flight.status.0.as_ref().is_some_and(Status::is_final);
-            if status != flight.status.0 && !(has_ended && status.is_none()) {
-                flight.status = (status, Instant::now());
-            }
+            flight.observe(status);
         }
         for line in news {
             if self.reasons_shown.insert(line.clone()) {
@@ -278,7 +230,7 @@ impl Submitter<'_, '_> {
                         let state = match self.execution.cache.lookup(&job.key).map(Arc::new) {
                             Some(record) if matches!(entry, Entry::Ran(_)) => State::Ran(record),
                             Some(record) => State::Cached(record),
-                            None if flight.unseen_since.get_or_insert_with(Instant::now).elapsed() < LAG => {
+                            None if flight.may_be_lagging() => {
                                 return false;
                             }
                             None => failed("its worker stored a result, which is not in the cache here".to_owned()),
@@ -294,20 +246,11 @@ impl Submitter<'_, '_> {
 
     /// Makes the unfinished jobs of a task ready again, or fails them.
     fn release(&mut self, flight: Flight, fault: Option<String>) {
-        let Flight { submission, index, .. } = &flight;
-        let message = fault.map(|fault| {
-            if !submission.is_borrowed {
-                client::cancel(&submission.array, Some(*index));
-            }
-            self.cited.insert(submission.folder.clone());
-            let log = task_file(&submission.folder, *index, "log");
-            let end =
-                fs::read(&log).map(|text| format!("\n  the log is {}:{}", log.display(), text::last_lines(&text)));
-            format!("its Slurm task {}_{index} {fault}{}", submission.array.number, end.unwrap_or_default())
-        });
-        // The time limit is for one job, so one that started late gets a task of its own first.
-        let has_timed_out = flight.status.0.as_ref().is_some_and(|status| status.state == "TIMEOUT");
-        let is_excused = has_timed_out && flight.current != Some(0) && flight.entered > 0;
+        let message = fault.map(|fault| flight.describe(&fault));
+        if message.is_some() {
+            flight.cancel();
+            self.cited.insert(flight.submission.folder.clone());
+        }
         let mut retried = 0;
         for job in flight.jobs.iter().copied().flatten() {
             self.taken[job] = false;
@@ -317,7 +260,7 @@ impl Submitter<'_, '_> {
                 let allowed =
                     self.execution.resources(job).retries.unwrap_or(0).max(self.execution.plan.variant(job).retries);
                 let losses = self.losses.entry(job).or_default();
-                *losses += u32::from(!is_excused);
+                *losses += u32::from(!flight.is_excused());
                 if *losses > allowed { self.settle(job, failed(message.clone())) } else { retried += 1 }
             }
             self.ledger.offer(job);

@@ -15,6 +15,7 @@ use crate::execute::State;
 use crate::execute::runner::{Runner, Watch};
 
 pub fn work(cache: &Path, folder: &Path, index: usize) -> Result<()> {
+    crate::interrupt::heed_sigcont()?;
     let unreadable = || format!("cannot read the task in {}; do the nodes share this file system?", folder.display());
     let build = submission::read_manifest(folder).with_context(unreadable)?.build;
     if build != FINGERPRINT {
