@@ -1,1 +1,0 @@
-//! Feedback loops by Granger causality.

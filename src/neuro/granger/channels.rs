@@ -1,0 +1,88 @@
+//! The channels of a recording that can be tested.
+
+use std::collections::HashMap;
+
+use crate::neuro::recording::Raster;
+
+/// Why a channel cannot be tested.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flaw {
+    TooFewSpikes,
+    Constant,
+    /// It has the counts of this earlier neuron.
+    Duplicate(usize),
+}
+
+/// The flaw of each neuron, if it has one.
+pub fn flaws(raster: &Raster, min_spikes: usize) -> Vec<Option<Flaw>> {
+    let mut first_with: HashMap<&[(u32, u32)], usize> = HashMap::new();
+    let flaws = raster.counts.iter().enumerate().map(|(neuron, counts)| {
+        if counts.iter().map(|&(_, count)| count as usize).sum::<usize>() < min_spikes.max(1) {
+            Some(Flaw::TooFewSpikes)
+        } else if counts.len() == raster.frames && counts.iter().all(|&(_, count)| count == counts[0].1) {
+            Some(Flaw::Constant)
+        } else {
+            let first = *first_with.entry(counts).or_insert(neuron);
+            (first != neuron).then_some(Flaw::Duplicate(first))
+        }
+    });
+    flaws.collect()
+}
+
+/// The spikes of one channel in one bin.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Event {
+    pub bin: usize,
+    pub channel: usize,
+    pub count: f64,
+}
+
+/// Spike counts in order of time.
+#[derive(Clone, Debug)]
+pub struct Series {
+    pub bins: usize,
+    pub channels: usize,
+    pub(super) events: Vec<Event>,
+}
+
+impl Series {
+    /// The given neurons of a raster, as channels 0, 1, 2 and so on.
+    pub fn new(raster: &Raster, neurons: &[usize]) -> Self {
+        let events_of = |(channel, &neuron): (usize, &usize)| {
+            let counts = raster.counts[neuron].iter();
+            counts.map(move |&(bin, count)| Event { bin: bin as usize, channel, count: f64::from(count) })
+        };
+        let mut events: Vec<Event> = neurons.iter().enumerate().flat_map(events_of).collect();
+        events.sort_by_key(|event| event.bin);
+        Self { bins: raster.frames, channels: neurons.len(), events }
+    }
+
+    /// The events from bin `from` up to, and not including, bin `to`.
+    pub(super) fn between(&self, from: usize, to: usize) -> &[Event] {
+        let place = |bin| self.events.partition_point(|event| event.bin < bin);
+        &self.events[place(from)..place(to)]
+    }
+
+    /// Each channel as a series of its own.
+    pub(super) fn split(&self) -> Vec<Self> {
+        let mut parts = vec![Self { bins: self.bins, channels: 1, events: Vec::new() }; self.channels];
+        for event in &self.events {
+            parts[event.channel].events.push(Event { channel: 0, ..*event });
+        }
+        parts
+    }
+
+    /// The series with every run of empty bins cut to at most `longest`.
+    pub(super) fn with_short_silences(&self, longest: usize) -> Self {
+        // The first bin after the latest event, before and after cutting.
+        let (mut old_next, mut new_next) = (0, 0);
+        let mut moved = |bin: usize| {
+            if bin >= old_next {
+                (old_next, new_next) = (bin + 1, new_next + (bin - old_next).min(longest) + 1);
+            }
+            new_next - 1
+        };
+        let events = self.events.iter().map(|event| Event { bin: moved(event.bin), ..*event }).collect();
+        Self { bins: moved(self.bins), channels: self.channels, events }
+    }
+}

@@ -1,0 +1,36 @@
+//! The pairwise baseline of Dong et al. (2012): cross-correlation of channels whitened one by one.
+
+use nalgebra::DMatrix;
+
+use super::channels::Series;
+use super::var::{self, Unfit, Var};
+use super::{PairTest, PairTests, Progress, map_with_progress};
+
+/// The bytes that [`test`] takes.
+pub fn memory(series: &Series, lags: usize) -> f64 {
+    8.0 * series.channels as f64 * (2.0 * series.bins as f64 + (lags * series.channels) as f64)
+}
+
+/// Whitens each channel by its own autoregression of order `lags`, and links a pair whose correlation at some lag up
+/// to `lags` has a standard score above `z_threshold` in size.
+pub fn test(series: &Series, lags: usize, z_threshold: f64, progress: Progress) -> Result<PairTests, Unfit> {
+    let parts = series.split();
+    var::check_length(&parts[0], lags)?;
+    let bins = series.bins - lags;
+    let mut by_column = DMatrix::zeros(bins, series.channels);
+    for (channel, part) in parts.iter().enumerate() {
+        let residuals = Var::fit(part, lags).map_err(|_| Unfit::Singular { channel })?.residuals(part);
+        let centred = residuals.add_scalar(-residuals.mean());
+        by_column.column_mut(channel).tr_copy_from(&(centred.normalize() * (bins as f64).sqrt()));
+    }
+    let by_row = by_column.transpose();
+    let scores: Vec<DMatrix<f64>> = map_with_progress(lags, progress, |index| {
+        let overlap = bins - index - 1;
+        by_row.columns(0, overlap) * by_column.rows(index + 1, overlap) / (overlap as f64).sqrt()
+    });
+    Ok(PairTests::from_fn(series.channels, |source, target| {
+        let (lag, sign_z) = var::strongest(scores.iter().map(|at_lag| at_lag[(source, target)]));
+        let statistic = sign_z.abs();
+        PairTest { statistic, df: f64::NAN, p_value: f64::NAN, sign_z, lag, linked: statistic > z_threshold }
+    }))
+}

@@ -1,0 +1,79 @@
+//! The neurons that `msgcm` can test, and what it tells the user about the rest.
+
+use anyhow::{Result, anyhow, ensure};
+
+use crate::kind::Context;
+use crate::neuro::granger::channels::{self, Flaw, Series};
+use crate::neuro::granger::var::Unfit;
+use crate::neuro::recording::Recording;
+use crate::text;
+
+/// The most neurons that one message names.
+const MOST_NAMED: usize = 20;
+
+pub struct Tested<'a> {
+    pub recording: &'a Recording,
+    pub bin_ms: f64,
+    /// The neuron of each of the series' channels, ascending.
+    pub neurons: Vec<usize>,
+    pub series: Series,
+}
+
+impl<'a> Tested<'a> {
+    /// Bins the recording, and warns of each neuron that is left out.
+    pub fn new(context: &Context, recording: &'a Recording, bin_ms: f64, min_spikes: usize) -> Result<Self> {
+        ensure!(recording.spike_count() > 0, "the recording has no spikes");
+        let raster = recording.raster(bin_ms / 1000.0)?;
+        let flaws = channels::flaws(&raster, min_spikes);
+        let neurons: Vec<usize> = (0..flaws.len()).filter(|&neuron| flaws[neuron].is_none()).collect();
+        let reasons = reasons(&recording.neurons.names, &flaws, min_spikes);
+        ensure!(
+            neurons.len() >= 2,
+            "fewer than two neurons can be tested: the recording has {} in {} of {} ms{}",
+            text::count(flaws.len(), "neuron"),
+            text::count(raster.frames, "bin"),
+            text::number(bin_ms),
+            reasons.iter().flat_map(|reason| ["; ", reason]).collect::<String>()
+        );
+        reasons.into_iter().for_each(|reason| context.warn(reason));
+        if let Some(frame_s) = recording.clock.frame_s.filter(|frame_s| frame_s * 1000.0 > 1.001 * bin_ms) {
+            context.warn(format!(
+                "the recording's frames of {:.1} ms are longer than the bins of {} ms, so neurons seem to drive each \
+                 other a frame later; use `guarded` with `bin_ms` of one frame, or the step `reconstruct`",
+                frame_s * 1000.0,
+                text::number(bin_ms)
+            ));
+        }
+        Ok(Self { recording, bin_ms, series: Series::new(&raster, &neurons), neurons })
+    }
+
+    /// Why a fit failed, with the neuron's name or the `key` that sets the order.
+    pub fn explain(&self, unfit: Unfit, key: &str) -> anyhow::Error {
+        match unfit {
+            Unfit::TooShort { .. } => anyhow!("{unfit}; lower `{key}` or `bin_ms`, or record for longer"),
+            Unfit::Singular { channel } => {
+                let name = &self.recording.neurons.names[self.neurons[channel]];
+                anyhow!("neuron `{name}`: {unfit}; leave it out with `select`, or lower `{key}`")
+            }
+        }
+    }
+}
+
+/// A sentence for each kind of flaw that occurs.
+fn reasons(names: &[String], flaws: &[Option<Flaw>], min_spikes: usize) -> Vec<String> {
+    let (mut rare, mut constant, mut duplicates) = (Vec::new(), Vec::new(), Vec::new());
+    for (name, flaw) in names.iter().zip(flaws) {
+        match *flaw {
+            Some(Flaw::TooFewSpikes) => rare.push(format!("`{name}`")),
+            Some(Flaw::Constant) => constant.push(format!("`{name}`")),
+            Some(Flaw::Duplicate(first)) => duplicates.push(format!("`{name}` (of `{}`)", names[first])),
+            None => {}
+        }
+    }
+    let too_few = format!("with too few spikes (`min_spikes` is {min_spikes})");
+    [(too_few.as_str(), rare), ("with constant counts", constant), ("as duplicates", duplicates)]
+        .into_iter()
+        .filter(|(_, named)| !named.is_empty())
+        .map(|(why, named)| format!("left untested {why}: {}", text::list(named, MOST_NAMED)))
+        .collect()
+}
