@@ -17,7 +17,7 @@ pub struct Model {
     /// The potential at which a neuron fires. Potentials have no unit.
     #[schemars(range(min = -1e6, max = 1e6))]
     pub threshold: f64,
-    /// The resting potential. At the default, an unconnected neuron fires at about 11 Hz.
+    /// The resting potential. At the default, an unconnected neuron fires at about 12 Hz.
     #[schemars(range(min = -1e6, max = 1e6))]
     pub bias: f64,
     /// The standard deviation of the potential's noise, drawn anew each millisecond.
@@ -228,10 +228,10 @@ mod tests {
     }
 
     #[test]
-    fn an_unconnected_neuron_fires_at_11_hz() {
+    fn an_unconnected_neuron_fires_at_about_12_hz() {
         let alone = Network { neurons: 1, synapses: Vec::new() };
         let recording = Model::default().simulate(&alone, 200.0, Stream(1), |_| ()).unwrap();
-        assert!((recording.spike_count() as f64 / 200.0 - 11.0).abs() < 0.5);
+        assert!((recording.spike_count() as f64 / 200.0 - 11.65).abs() < 0.01);
     }
 
     #[test]

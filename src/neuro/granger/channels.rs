@@ -72,6 +72,13 @@ impl Series {
         parts
     }
 
+    /// The bins in which each channel fired.
+    pub(super) fn trains(&self) -> Vec<Vec<usize>> {
+        let mut trains = vec![Vec::new(); self.channels];
+        self.events.iter().for_each(|event| trains[event.channel].push(event.bin));
+        trains
+    }
+
     /// The series with every run of empty bins cut to at most `longest`.
     pub(super) fn with_short_silences(&self, longest: usize) -> Self {
         // The first bin after the latest event, before and after cutting.

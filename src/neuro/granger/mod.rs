@@ -2,6 +2,7 @@
 
 pub mod channels;
 mod cholesky;
+pub mod glm;
 pub mod guarded;
 pub mod multistep;
 pub mod nircm;

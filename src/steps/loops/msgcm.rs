@@ -10,7 +10,7 @@ use crate::kind::{Context, Input, Output, Outputs, Step};
 use crate::neuro::activity::{SYNCHRONY_BIN_MS, synchrony};
 use crate::neuro::granger::multistep::{self, Cost, Forecasts};
 use crate::neuro::granger::var::{self, Var};
-use crate::neuro::granger::{guarded, nircm};
+use crate::neuro::granger::{glm, guarded, nircm};
 use crate::steps::shared::seed::Seed;
 use crate::steps::shared::{neurons, recording};
 
@@ -70,6 +70,9 @@ pub struct Msgcm {
     /// A pair is linked if its correlation at some lag has a standard score above this in size.
     #[schemars(extend("exclusiveMinimum" = 0, "default" = 3, "x-methods" = ["nircm"]))]
     z_threshold: f64,
+    /// The longest synaptic delay that is sought, in whole milliseconds.
+    #[schemars(range(min = 1, max = 500), extend("default" = 100, "x-methods" = ["glm"]))]
+    max_delay_ms: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
@@ -84,6 +87,9 @@ enum Method {
     Guarded,
     /// The paper's baseline: cross-correlation of whitened trains, one pair at a time. A loop is a link each way.
     Nircm,
+    /// A point-process model at 1 ms that allows for common drive: the most accurate one. A link is a synapse, and a
+    /// loop may pass through other neurons.
+    Glm,
 }
 
 impl Step for Msgcm {
@@ -128,14 +134,16 @@ impl Step for Msgcm {
     fn run(&self, context: &Context) -> Result<Outputs> {
         let recording = recording::read(context, "recording")?;
         context.reserve("recording", BYTES_PER_PAIR * (recording.trains.len() as f64).powi(2))?;
-        let tested = Tested::new(context, &recording, self.bin_ms, self.min_spikes)?;
+        let bin_ms = if self.method == Method::Glm { glm::BIN_MS } else { self.bin_ms };
+        let tested = Tested::new(context, &recording, bin_ms, self.min_spikes)?;
         let findings = match self.method {
             Method::Msgcm | Method::Ridge => self.multistep(context, &tested)?,
             Method::Guarded => self.guarded(context, &tested)?,
             Method::Nircm => self.nircm(context, &tested)?,
+            Method::Glm => self.glm(context, &tested)?,
         };
-        let synchrony = synchrony(&recording.raster(SYNCHRONY_BIN_MS / 1000.0)?, self.min_spikes);
-        if synchrony >= HIGH_SYNCHRONY {
+        let synchrony = synchrony(&recording.raster(SYNCHRONY_BIN_MS.max(bin_ms) / 1000.0)?, self.min_spikes);
+        if synchrony >= HIGH_SYNCHRONY && self.method != Method::Glm {
             context.warn(format!(
                 "the neurons fire together (synchrony of {HIGH_SYNCHRONY} or more), and a common drive alone gives this \
                  method links and loops; the method `glm` allows for one"
@@ -193,6 +201,13 @@ impl Msgcm {
         let tests = nircm::test(&tested.series, self.lags, self.z_threshold, &|done| context.progress(done))
             .map_err(|unfit| tested.explain(unfit, "lags"))?;
         Ok(Findings { order: Some(self.lags), critical_value: Some(self.z_threshold), ..Findings::new(tests) })
+    }
+
+    fn glm(&self, context: &Context, tested: &Tested) -> Result<Findings> {
+        context.reserve("recording", glm::memory(&tested.series))?;
+        let progress = |done| context.progress(done);
+        let tests = glm::test(&tested.series, self.max_delay_ms, self.false_discovery_rate, &progress);
+        Ok(Findings { follows_paths: true, ..Findings::new(tests) })
     }
 
     /// The fit, and the criterion of each order if the order was not given.

@@ -1,0 +1,148 @@
+//! Synapses from a point-process model of each neuron, in bins of 1 ms.
+//!
+//! A neuron's chance of firing depends on its own spikes, on the population's activity and on the synapses found so
+//! far. Each pair is tested for a sharp effect in what that leaves unexplained. Fitting and testing alternate, and each
+//! round also learns from all pairs which delays are common and how rough the background of common drive is.
+
+mod background;
+mod contrast;
+mod intensity;
+mod kernels;
+mod newton;
+mod pair;
+mod population;
+mod target;
+
+use super::channels::Series;
+use super::{PairTest, PairTests, Progress, map_with_progress};
+use crate::neuro::recording::ordered_pairs;
+use crate::neuro::statistics::discoveries;
+use background::{Background, Roughness};
+use kernels::{Kernels, Votes};
+use pair::{Evidence, Pair};
+use population::{Population, Surround};
+use target::{Fit, Input, Target};
+
+pub const BIN_MS: f64 = 1.0;
+const ROUNDS: usize = 6;
+/// The false discovery rate at which a pair counts as a synapse in what the next round learns.
+const FOUND_RATE: f64 = 0.05;
+/// The score at which a source is tried in its target's model.
+const TRIAL_SCORE: f64 = 2.5;
+/// The most sources in one neuron's model. Weaker ones are still tested.
+const MOST_INPUTS: usize = 40;
+
+/// The bytes that [`test`] takes.
+pub fn memory(series: &Series) -> f64 {
+    let threads = rayon::current_num_threads().min(series.channels) as f64;
+    let rows: Vec<f64> = series.trains().iter().map(|train| target::rows(train.len(), series.bins) as f64).collect();
+    let design = 8.0 * rows.iter().copied().fold(0.0, f64::max) * (MOST_INPUTS.min(series.channels) + 8) as f64;
+    threads * (12.0 * series.bins as f64 + 3.0 * design) + 16.0 * rows.iter().sum::<f64>()
+}
+
+/// Tests each pair for a synapse with a delay of up to `max_delay` bins, and links the discoveries.
+pub fn test(series: &Series, max_delay: usize, false_discovery_rate: f64, progress: Progress) -> PairTests {
+    let mut search = Search::new(series, max_delay);
+    for round in 0..ROUNDS {
+        search.advance(&|done| progress((round as f64 + done) / ROUNDS as f64));
+    }
+    let test = |source: usize, target: usize| {
+        let evidence = search.evidence[target][source];
+        let (sign_z, lag) = (evidence.signed_score, search.kernels[evidence.kernel].delay);
+        PairTest { statistic: evidence.score, df: f64::NAN, p_value: evidence.p_value(), sign_z, lag, linked: false }
+    };
+    PairTests::from_fn(series.channels, test).link_discoveries(false_discovery_rate, 0.0)
+}
+
+/// What is known after a round.
+struct Search {
+    trains: Vec<Vec<usize>>,
+    population: Population,
+    kernels: Kernels,
+    background: Background,
+    targets: Vec<Target>,
+    /// By target and then by source.
+    evidence: Vec<Vec<Evidence>>,
+    /// The kernel of each pair that counts as a synapse, by target and then by source.
+    found: Vec<Vec<Option<usize>>>,
+}
+
+impl Search {
+    fn new(series: &Series, max_delay: usize) -> Self {
+        let (trains, neurons, kernels) = (series.trains(), series.channels, Kernels::new(max_delay));
+        let population = Population::new(&trains, series.bins);
+        Self {
+            targets: map_with_progress(neurons, &|_| (), |own| Target::new(&trains[own], &population)),
+            background: Background::new(kernels.window()),
+            evidence: vec![vec![Evidence::default(); neurons]; neurons],
+            found: vec![vec![None; neurons]; neurons],
+            trains,
+            population,
+            kernels,
+        }
+    }
+
+    fn advance(&mut self, progress: Progress) {
+        let votes = Votes::new(&self.kernels, self.found.iter().flatten().flatten().copied());
+        let results = map_with_progress(self.trains.len(), progress, |own| self.examine(own, &votes));
+        let mut roughness = Roughness::default();
+        for (own, (fit, evidence, seen)) in results.into_iter().enumerate() {
+            (self.targets[own].fit, self.evidence[own]) = (fit, evidence);
+            roughness.add(&seen);
+        }
+        self.background.learn(&roughness);
+
+        let pairs = ordered_pairs(self.trains.len());
+        let p_values: Vec<f64> =
+            pairs.clone().map(|(target, source)| self.evidence[target][source].p_value()).collect();
+        for ((target, source), is_found) in pairs.zip(discoveries(&p_values, FOUND_RATE)) {
+            self.found[target][source] = is_found.then_some(self.evidence[target][source].kernel);
+        }
+    }
+
+    /// Fits one neuron's model, and tests every other neuron as its source.
+    fn examine(&self, own: usize, votes: &Votes) -> (Fit, Vec<Evidence>, Roughness) {
+        let Self { trains, kernels, background, .. } = self;
+        let surround = self.surround(own);
+        let fit = self.targets[own].refit(&trains[own], &surround, &self.inputs(own), trains, kernels);
+        let intensity = fit.intensity(&trains[own], &surround, trains, kernels);
+        let (mut evidence, mut roughness) = (vec![Evidence::default(); trains.len()], Roughness::default());
+        for source in (0..trains.len()).filter(|&source| source != own) {
+            let mut correlogram = intensity.correlogram(&trains[source], &trains[own]);
+            correlogram.leave_out_sorting_artefact();
+            if let Some(reverse) = self.found[source][own] {
+                correlogram.leave_out(kernels[reverse].main_lags().map(|lag| -lag));
+            }
+            let pair = Pair { correlogram, kernels, prior: votes.prior(self.found[own][source]), background };
+            let seen;
+            (evidence[source], seen) = match fit.synapse(source) {
+                Some(synapse) => pair.test_synapse(synapse),
+                None => pair.test_outsider(&trains[source]),
+            };
+            roughness.add(&seen);
+        }
+        (fit, evidence, roughness)
+    }
+
+    /// The sources to try in a neuron's model: those that it holds, and those that scored well.
+    fn inputs(&self, own: usize) -> Vec<Input> {
+        let (evidence, fit) = (&self.evidence[own], &self.targets[own].fit);
+        let is_tried = |&source: &usize| evidence[source].score > TRIAL_SCORE || fit.synapse(source).is_some();
+        let mut sources: Vec<usize> = (0..evidence.len()).filter(is_tried).collect();
+        sources.sort_by(|&a, &b| evidence[b].score.total_cmp(&evidence[a].score));
+        sources.into_iter().take(MOST_INPUTS).map(|source| Input { source, kernel: evidence[source].kernel }).collect()
+    }
+
+    /// The population that a neuron's model sees. A large member that the neuron itself drives is left out, since its
+    /// spikes would give away the neuron's own.
+    fn surround(&self, own: usize) -> Surround {
+        const LARGE_SHARE: f64 = 0.1;
+        let large = LARGE_SHARE * (self.population.spikes - self.trains[own].len()) as f64;
+        let gives_away = |other: usize| {
+            let is_driven = self.found[other][own].is_some_and(|kernel| self.kernels[kernel].delay < population::REACH);
+            other == own || (is_driven && self.trains[other].len() as f64 > large)
+        };
+        let left_out = (0..self.trains.len()).filter(|&other| gives_away(other));
+        self.population.without(&left_out.map(|other| self.trains[other].as_slice()).collect::<Vec<_>>())
+    }
+}

@@ -1,0 +1,69 @@
+//! The activity of the other neurons, before and after each moment, which stands for a common drive.
+
+/// The bins that share one value.
+pub const STRIDE: usize = 5;
+/// The standard deviations of the Gaussians that smooth the activity, in strides.
+const WIDTHS: [f32; 2] = [1.0, 40.0];
+pub const TERMS: usize = WIDTHS.len();
+/// How many bins the quicker term looks ahead.
+pub const REACH: usize = 4 * STRIDE;
+
+/// The smoothed spikes of all neurons.
+pub struct Population {
+    pub bins: usize,
+    pub spikes: usize,
+    smoothed: [Vec<f32>; TERMS],
+}
+
+/// The smoothed spikes of all neurons but a few, as multiples of their mean.
+pub struct Surround {
+    pub bins: usize,
+    relative: [Vec<f32>; TERMS],
+}
+
+impl Population {
+    pub fn new(trains: &[Vec<usize>], bins: usize) -> Self {
+        let smoothed = WIDTHS.map(|width| {
+            let mut sums = vec![0.0; bins.div_ceil(STRIDE)];
+            trains.iter().for_each(|train| add_smoothed(&mut sums, train, width, 1.0));
+            sums
+        });
+        Self { bins, spikes: trains.iter().map(Vec::len).sum(), smoothed }
+    }
+
+    pub fn without(&self, trains: &[&[usize]]) -> Surround {
+        let spikes = self.spikes - trains.iter().map(|train| train.len()).sum::<usize>();
+        let relative = std::array::from_fn(|term| {
+            let mut sums = self.smoothed[term].clone();
+            trains.iter().for_each(|train| add_smoothed(&mut sums, train, WIDTHS[term], -1.0));
+            let mean = spikes as f32 / sums.len() as f32;
+            sums.iter_mut().for_each(|sum| *sum = if spikes == 0 { 1.0 } else { sum.max(0.0) / mean });
+            sums
+        });
+        Surround { bins: self.bins, relative }
+    }
+}
+
+impl Surround {
+    /// The quicker of the two activities.
+    pub fn activity(&self, bin: usize) -> f32 {
+        self.relative[0][bin / STRIDE]
+    }
+
+    /// The model's terms. They are logarithms, since a common drive multiplies all rates alike, with a floor
+    /// for the moments when no neuron fires.
+    pub fn terms(&self, bin: usize) -> [f32; TERMS] {
+        self.relative.each_ref().map(|activity| libm::logf(0.2 + 0.8 * activity[bin / STRIDE]))
+    }
+}
+
+fn add_smoothed(sums: &mut [f32], train: &[usize], width: f32, sign: f32) {
+    let reach = (4.0 * width) as usize;
+    let height = sign / (width * std::f32::consts::TAU.sqrt());
+    let distances = (0..=2 * reach).map(|place| (place as f32 - reach as f32) / width);
+    let bell: Vec<f32> = distances.map(|distance| height * libm::expf(-distance * distance / 2.0)).collect();
+    for centre in train.iter().map(|bin| bin / STRIDE) {
+        let (sums, bell) = (&mut sums[centre.saturating_sub(reach)..], &bell[reach.saturating_sub(centre)..]);
+        sums.iter_mut().zip(bell).for_each(|(sum, value)| *sum += value);
+    }
+}
