@@ -14,6 +14,9 @@ const MODEL_ERROR: f64 = 0.02;
 const COST_PER_JUMP: f64 = 1.4;
 /// The pull towards a usual decay, which decides only where the trace does not.
 const USUAL_DECAY_PULL: f64 = 0.01;
+/// A long trace is cut into excerpts of this many blocks, and the decay is fitted to only so many blocks in all.
+const EXCERPT_BLOCKS: usize = 1000;
+const MOST_BLOCKS: usize = 4000;
 /// Skew is measured on means over this long, which the fastest indicators outlast.
 const SKEW_BLOCK_S: f64 = 0.035;
 /// The standard errors by which skew must stand out to be used.
@@ -35,9 +38,10 @@ pub fn estimate_s(series: &Series, unit: f64) -> f64 {
 /// Too slow a decay cannot follow the trace down, and too fast a one spends a jump on every sample to stay up.
 fn fitted_s(series: &Series, unit: f64) -> f64 {
     let (block_s, stretches) = block_means(series, DECAY_BLOCK_S, unit);
-    let count = stretches.iter().map(Vec::len).sum::<usize>() as f64;
-    let squares: f64 = stretches.iter().flatten().map(|value| value * value).sum();
-    let allowance = MODEL_ERROR * (squares - stretches.iter().flatten().sum::<f64>().powi(2) / count);
+    let stretches = liveliest(&stretches);
+    let count = stretches.iter().map(|values| values.len()).sum::<usize>() as f64;
+    let squares: f64 = stretches.iter().map(|values| products(values, values)).sum();
+    let allowance = MODEL_ERROR * (squares - stretches.iter().copied().flatten().sum::<f64>().powi(2) / count);
     let usual_s = (2.0 * block_s).max(1.0);
 
     let mut pools = Vec::new();
@@ -62,6 +66,19 @@ fn fitted_s(series: &Series, unit: f64) -> f64 {
     usual_s * libm::exp2(best.1)
 }
 
+/// The excerpts that hold the most signal. More of a long trace would cost time and hardly move the estimate.
+fn liveliest(stretches: &[Vec<f64>]) -> Vec<&[f64]> {
+    let excerpts = stretches.iter().flat_map(|values| values.chunks(EXCERPT_BLOCKS));
+    let mut ranked: Vec<(f64, &[f64])> = excerpts.map(|values| (products(values, values), values)).collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut blocks = 0;
+    let has_room = |values: &&[f64]| {
+        blocks += values.len();
+        blocks <= MOST_BLOCKS
+    };
+    ranked.into_iter().map(|(_, values)| values).take_while(has_room).collect()
+}
+
 /// How fast the mean of y(t)² y(t + lag) falls with the lag, if it clearly does so within `longest_s`.
 ///
 /// Transients point up and so give it a value, while symmetric noise, however slow, gives none.
@@ -74,7 +91,6 @@ fn skew_decay_s(series: &Series, unit: f64, longest_s: f64) -> Option<f64> {
     };
     let values = centred(stretches.concat());
     let squares = centred(values.iter().map(|value| value * value).collect());
-    let products = |first: &[f64], second: &[f64]| first.iter().zip(second).map(|(a, b)| a * b).sum::<f64>();
     let skew = |lag: usize| products(&squares, &values[lag..]);
 
     // Lag 0 is left out, since it also holds shot noise and artefacts of a single frame.
@@ -92,7 +108,20 @@ fn skew_decay_s(series: &Series, unit: f64, longest_s: f64) -> Option<f64> {
 /// The length of a block of about `wanted_s`, and the means of each stretch over such blocks, in units of `unit`.
 fn block_means(series: &Series, wanted_s: f64, unit: f64) -> (f64, Vec<Vec<f64>>) {
     let block = ((wanted_s / series.frame_s).round() as usize).clamp(1, (series.values.len() / 100).max(1));
-    let means = |values: &[f64]| values.chunks(block).map(|block| mean(block) / unit).collect();
+    let scaled_mean = |block: &[f64]| block.iter().sum::<f64>() / (block.len() as f64 * unit);
+    let means = |values: &[f64]| values.chunks(block).map(scaled_mean).collect();
     let stretches = series.stretches.iter().map(|stretch| means(&series.values[stretch.clone()]));
     (block as f64 * series.frame_s, stretches.collect())
+}
+
+/// The sum of products over the shorter length, in several running sums so that no addition waits for the one before.
+fn products(first: &[f64], second: &[f64]) -> f64 {
+    let length = first.len().min(second.len());
+    let ((first, first_rest), (second, second_rest)) =
+        (first[..length].as_chunks::<8>(), second[..length].as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (first, second) in first.iter().zip(second) {
+        sums = std::array::from_fn(|lane| sums[lane] + first[lane] * second[lane]);
+    }
+    sums.into_iter().chain(first_rest.iter().zip(second_rest).map(|(a, b)| a * b)).sum()
 }
