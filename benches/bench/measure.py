@@ -1,0 +1,59 @@
+"""The time and peak memory of a command."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .setting import require
+
+MOST_REPEATS = 5
+REPEAT_WITHIN_S = 6.0
+
+
+@dataclass(frozen=True)
+class Cost:
+    work_s: float
+    """The part that is compared."""
+    whole_s: float
+    """From the start of the process to its end."""
+    peak_mib: float
+
+
+def execute(command: Sequence[str | Path], folder: Path, threads: int, *, weigh: bool = True) -> tuple[Cost, str]:
+    """Runs a command in `folder`, and gives its cost and its stdout. Unless it is weighed, its peak memory is 0."""
+    memory, log = folder / "peak-kib", folder / "stderr.log"
+    # A direct child would report this process's peak as its own.
+    prefix: list[str | Path] = ["time", "--format=%M", "--output", memory] if weigh else []
+    environment = os.environ | {
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "OMP_NUM_THREADS": str(threads),
+        "OPENBLAS_NUM_THREADS": str(threads),
+        "XDG_CACHE_HOME": str(folder / "user-cache"),
+    }
+    with log.open("w") as stderr:
+        started = time.perf_counter()
+        ended = subprocess.run(
+            [*prefix, *command],
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=stderr,
+            text=True,
+        )
+        seconds = time.perf_counter() - started
+    require(ended.returncode == 0, f"{command[0]} exited with {ended.returncode}:\n{log.read_text()[-2000:]}")
+    return Cost(seconds, seconds, int(memory.read_text()) / 1024 if weigh else 0), ended.stdout
+
+
+def best(attempt: Callable[[bool], Cost]) -> Cost:
+    """The fastest of several attempts, or the only one if it is long. Only the first is weighed, which takes time."""
+    started = time.perf_counter()
+    costs = [attempt(True)]
+    while len(costs) < MOST_REPEATS and time.perf_counter() - started < REPEAT_WITHIN_S:
+        costs.append(attempt(False))
+    return replace(costs[0], work_s=min(cost.work_s for cost in costs), whole_s=min(cost.whole_s for cost in costs))
