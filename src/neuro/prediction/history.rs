@@ -1,5 +1,7 @@
 //! One logistic model for all neurons, on what was known at the moment of the prediction.
 
+use std::ops::Range;
+
 use nalgebra::{SMatrix, SVector};
 use rayon::prelude::*;
 
@@ -50,18 +52,37 @@ impl<'a> Traces<'a> {
         traces
     }
 
-    /// Depends on no frame after `frame`.
-    fn at(&self, neuron: usize, frame: usize) -> Memories {
-        let counts = &self.raster.counts[neuron];
-        match counts.partition_point(|&(own, _)| own as usize <= frame).checked_sub(1) {
-            Some(last) => self.faded(&self.at_spikes[neuron][last], frame - counts[last].0 as usize),
-            None => Memories::default(),
-        }
+    pub fn reader(&self) -> Reader<'_> {
+        Reader { traces: self, latest: vec![(0..0, Memories::default()); self.at_spikes.len()] }
     }
 
     fn faded(&self, traces: &Memories, frames: usize) -> Memories {
         let left = self.fading.get(frames).copied().unwrap_or_default();
         std::array::from_fn(|memory| traces[memory] * left[memory])
+    }
+}
+
+/// Looks traces up. It is quick when the frames asked for are close to each other.
+pub struct Reader<'a> {
+    traces: &'a Traces<'a>,
+    /// For each neuron, the frames from one of its spikes to the next, and its traces in the first of them.
+    latest: Vec<(Range<usize>, Memories)>,
+}
+
+impl Reader<'_> {
+    /// Depends on no spike after `frame`.
+    fn at(&mut self, neuron: usize, frame: usize) -> Memories {
+        let (frames, at_start) = &mut self.latest[neuron];
+        if !frames.contains(&frame) {
+            let counts = &self.traces.raster.counts[neuron];
+            let passed = counts.partition_point(|&(own, _)| own as usize <= frame);
+            let end = counts.get(passed).map_or(usize::MAX, |&(next, _)| next as usize);
+            (*frames, *at_start) = match passed.checked_sub(1) {
+                Some(last) => (counts[last].0 as usize..end, self.traces.at_spikes[neuron][last]),
+                None => (0..end, Memories::default()),
+            };
+        }
+        self.traces.faded(at_start, frame - frames.start)
     }
 }
 
@@ -89,16 +110,17 @@ impl History {
         let mut model = Self { log_rates, log_lifts, coefficients: Features::zeros() };
 
         let traces = Traces::new(known);
-        let mut samples = Vec::new();
+        let (mut reader, mut samples) = (traces.reader(), Vec::new());
         for case in cases.iter().step_by((cases.len() * neurons).div_ceil(MOST_SAMPLES).max(1)) {
+            let lifts = model.lifts(case);
             samples.extend(case.others(neurons).map(|target| {
                 let fires = case.fires_next(target);
                 // A spike's own share of the counts is left out, or links would seem to foretell it.
                 let lift = match fires {
                     true => case.active.iter().map(|&source| log_lift(source, target, 1.0)).sum(),
-                    false => model.lift(case, target),
+                    false => lifts[target],
                 };
-                (model.features(&traces, case, target, lift), f64::from(fires))
+                (model.features(&mut reader, case, target, lift), f64::from(fires))
             }));
         }
         model.coefficients = logistic_regression(&samples);
@@ -106,18 +128,24 @@ impl History {
     }
 
     /// The log odds that each neuron which is not active now fires next.
-    pub fn scores(&self, traces: &Traces, case: &Case) -> impl Iterator<Item = (usize, f64)> {
-        let features = move |target| self.features(traces, case, target, self.lift(case, target));
-        case.others(self.log_rates.len()).map(move |target| (target, self.coefficients.dot(&features(target))))
+    pub fn scores(&self, reader: &mut Reader, case: &Case) -> impl Iterator<Item = (usize, f64)> {
+        let lifts = self.lifts(case);
+        case.others(lifts.len())
+            .map(move |target| (target, self.coefficients.dot(&self.features(reader, case, target, lifts[target]))))
     }
 
-    fn lift(&self, case: &Case, target: usize) -> f64 {
-        case.active.iter().map(|&source| self.log_lifts[(source, target)]).sum()
+    /// Each neuron's summed log lift from the active ones.
+    fn lifts(&self, case: &Case) -> Vec<f64> {
+        let mut sums = vec![0.0; self.log_rates.len()];
+        for &source in &case.active {
+            sums.iter_mut().zip(self.log_lifts.row(source)).for_each(|(sum, lift)| *sum += lift);
+        }
+        sums
     }
 
-    fn features(&self, traces: &Traces, case: &Case, target: usize, lift: f64) -> Features {
+    fn features(&self, reader: &mut Reader, case: &Case, target: usize, lift: f64) -> Features {
         let mut features = [1.0; FEATURES];
-        features[..MEMORIES.len()].copy_from_slice(&traces.at(target, case.frame));
+        features[..MEMORIES.len()].copy_from_slice(&reader.at(target, case.frame));
         features[MEMORIES.len()..][..2].copy_from_slice(&[lift, self.log_rates[target]]);
         features.into()
     }
@@ -188,7 +216,7 @@ mod tests {
     use crate::neuro::random::Stream;
 
     /// Ten neurons whose spikes in the frames `redrawn` come from another stream.
-    fn raster(redrawn: std::ops::Range<u32>) -> Raster {
+    fn raster(redrawn: Range<u32>) -> Raster {
         let fires = |neuron, frame| Stream(redrawn.contains(&frame).into()).child(neuron).uniform(frame.into()) < 0.2;
         let counts = |neuron| (0..1000).filter(|&frame| fires(neuron, frame)).map(|frame| (frame, 1)).collect();
         Raster { frames: 1000, counts: (0..10).map(counts).collect() }
@@ -202,7 +230,7 @@ mod tests {
             let cases = Case::all(raster);
             let model = History::fit(&training.keep(raster), training.count(), &Case::within(&cases, &training));
             let case = cases.iter().find(|case| case.frame == frame)?;
-            Some(model.scores(&Traces::new(raster), case).collect::<Vec<_>>())
+            Some(model.scores(&mut Traces::new(raster).reader(), case).collect::<Vec<_>>())
         };
         let mut compared = 0;
         for frame in (210..390).step_by(15) {

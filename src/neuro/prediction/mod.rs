@@ -11,7 +11,7 @@ use super::connectivity::Progress;
 use super::connectivity::frames::{Folds, FrameSet, Timeline};
 use super::connectivity::selection::level;
 use super::recording::Raster;
-use history::{History, Traces};
+use history::{History, Reader, Traces};
 use network::Network;
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
@@ -85,7 +85,9 @@ impl Predictor<'_> {
             let hits = match &traces {
                 Some(traces) => {
                     let model = History::fit(&known, training.count(), &Case::within(&cases, &training));
-                    sum_over(&tested, |case| hit(case, model.scores(traces, case)))
+                    let predict = |reader: &mut Reader, case: &&Case| hit(case, model.scores(reader, case));
+                    // Hits are whole numbers here, so their sum is exact in any order.
+                    tested.par_iter().map_init(|| traces.reader(), predict).reduce(|| 0.0, |a, b| a + b)
                 }
                 None => self.hits(&known, &tested),
             };
@@ -124,8 +126,7 @@ impl Predictor<'_> {
 
 /// 1 if the first neuron with the top score fires next, and otherwise 0.
 fn hit(case: &Case, scores: impl Iterator<Item = (usize, f64)>) -> f64 {
-    let levels = scores.map(|(neuron, score)| (neuron, level(score)));
-    let best = levels.reduce(|best, next| if next.1 > best.1 { next } else { best });
+    let best = scores.reduce(|best, next| if next.1 > best.1 && level(next.1) > level(best.1) { next } else { best });
     f64::from(best.is_some_and(|(neuron, _)| case.fires_next(neuron)))
 }
 

@@ -7,7 +7,6 @@ use rayon::prelude::*;
 
 use crate::neuro::recording::{Clock, Recording};
 
-/// A spike is one word: its time in ticks, above this many bits that say which of its group's neurons fired.
 const OWNER_BITS: u32 = 6;
 const GROUP_SIZE: usize = 1 << OWNER_BITS;
 const TICKS_PER_MS: u64 = 1 << 16;
@@ -15,6 +14,20 @@ const TICKS_PER_MS: u64 = 1 << 16;
 /// of a sampling interval.
 const EDGE_TICKS: u64 = 40;
 const SPIKES_PER_TASK: usize = 1 << 17;
+
+/// A time in ticks, above the bits that say which of its group's neurons fired.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Spike(u64);
+
+impl Spike {
+    fn tick(self) -> u64 {
+        self.0 >> OWNER_BITS
+    }
+
+    fn owner(self) -> usize {
+        self.0 as usize % GROUP_SIZE
+    }
+}
 
 /// The lags from the first neuron's spikes to the second's, in bins of 1 ms centred on −reach to reach.
 pub struct Correlogram {
@@ -25,7 +38,7 @@ pub struct Correlogram {
 /// Some neurons, with their spikes in order of time.
 pub struct Group {
     neurons: Vec<usize>,
-    spikes: Vec<u64>,
+    spikes: Vec<Spike>,
 }
 
 /// The neurons in groups, the most active first. Spikes before the start or after the stop are left out.
@@ -48,7 +61,7 @@ pub fn groups(recording: &Recording) -> Result<Vec<Group>> {
     let group = |neurons: &[usize]| {
         let mut spikes = Vec::with_capacity(neurons.iter().map(|&neuron| trains[neuron].len()).sum());
         for (&neuron, owner) in neurons.iter().zip(0..) {
-            spikes.extend(trains[neuron].iter().map(|&time_s| ticks(time_s) << OWNER_BITS | owner));
+            spikes.extend(trains[neuron].iter().map(|&time_s| Spike(ticks(time_s) << OWNER_BITS | owner)));
         }
         spikes.sort_unstable();
         Group { neurons: neurons.to_vec(), spikes }
@@ -91,24 +104,23 @@ struct Lags {
 }
 
 impl Lags {
-    /// Two spikes that are the same word count only `with_equals`, so that one of the two directions gets them.
+    /// Two spikes that are equal count only `with_equals`, so that one of the two directions gets them.
     fn count(early: &Group, late: &Group, reach_ms: usize, with_equals: bool) -> Self {
         let slots_per_pair = 2 * (reach_ms + 1) + 1;
         let longest = reach_ms as u64 * TICKS_PER_MS + TICKS_PER_MS / 2 + EDGE_TICKS;
-        let owner = |spike: u64| spike as usize % GROUP_SIZE;
         let size = early.neurons.len() * GROUP_SIZE * slots_per_pair;
         // Counters of one byte fit in the processor's cache. The slots that overflow are listed, each time they do.
-        let count_from = |spikes: &[u64]| {
+        let count_from = |spikes: &[Spike]| {
             let (mut counters, mut overflows) = (vec![0u8; size], Vec::new());
             let mut later = &late.spikes[late.spikes.partition_point(|&other| other < spikes[0])..];
             for &spike in spikes {
-                let first = spike + u64::from(!with_equals);
+                let first = Spike(spike.0 + u64::from(!with_equals));
                 later = &later[later.iter().take_while(|&&other| other < first).count()..];
-                let (tick, row) = (spike >> OWNER_BITS, owner(spike) * GROUP_SIZE);
-                for &other in later.iter().take_while(|&&other| other >> OWNER_BITS <= tick + longest) {
-                    let shifted = (other >> OWNER_BITS) - tick + TICKS_PER_MS / 2 + EDGE_TICKS;
+                let (tick, row) = (spike.tick(), spike.owner() * GROUP_SIZE);
+                for &other in later.iter().take_while(|&&other| other.tick() <= tick + longest) {
+                    let shifted = other.tick() - tick + TICKS_PER_MS / 2 + EDGE_TICKS;
                     let within = 2 * (shifted / TICKS_PER_MS) + u64::from(shifted % TICKS_PER_MS > 2 * EDGE_TICKS);
-                    let slot = (row + owner(other)) * slots_per_pair + within as usize;
+                    let slot = (row + other.owner()) * slots_per_pair + within as usize;
                     counters[slot] = counters[slot].wrapping_add(1);
                     if counters[slot] == 0 {
                         overflows.push(slot);

@@ -3,6 +3,8 @@
 //! Counts are taken as `2 sqrt(count + 3/8)` (Anscombe), whose noise has variance 1 at any rate. The background is a
 //! Gaussian process, so testing for a shape is a linear filter that all pairs share.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
@@ -30,6 +32,8 @@ const SHAPE_COST: f64 = 10.0;
 const EFFECT_VARIANCE: f64 = 25.0;
 /// The prior odds of a rival explanation: a central peak, or a synapse the other way.
 const RIVAL_ODDS: f64 = 0.01;
+/// The least z of a shape that overrules the sign of a stronger, later one.
+const CLEAR_Z: f64 = 3.0;
 /// Correlograms are filtered in batches of a fixed size, so that threads cannot change the sums.
 const BATCH: usize = 64;
 
@@ -185,7 +189,7 @@ impl Filter {
     }
 
     /// Weighs the `own` shapes alone, and beside the two likeliest rivals, each as far as the data support it.
-    fn weigh(&self, pair: (usize, usize), scores: &[f64], own: std::ops::Range<usize>) -> Evidence {
+    fn weigh(&self, pair: (usize, usize), scores: &[f64], own: Range<usize>) -> Evidence {
         let log_factor = |score: f64| {
             0.5 * (score * score * EFFECT_VARIANCE / (1.0 + EFFECT_VARIANCE) - libm::log(1.0 + EFFECT_VARIANCE))
         };
@@ -208,7 +212,21 @@ impl Filter {
         let mut factors = vec![0.0; 2 * own.len()];
         // Knowing the sign halves the prior's width, and so doubles the factor.
         terms.iter().for_each(|&(place, log_term)| factors[place] += 2.0 * libm::exp(log_term - top));
+        if let Some(onset) = self.earlier_onset(scores, own.start, best) {
+            let total = factors.iter().sum();
+            factors.fill(0.0);
+            factors[onset - own.start + if scores[best] > 0.0 { own.len() } else { 0 }] = total;
+        }
         Evidence { pair, log_scale: top - log_without, factors }
+    }
+
+    /// The end of a strong trough looks like the start of a peak, and the reverse. So a clear shape of the other sign
+    /// before the `best` one, among those from `first` on, is where the synapse really starts.
+    fn earlier_onset(&self, scores: &[f64], first: usize, best: usize) -> Option<usize> {
+        let earlier = first..best - (best - first) % RISES_MS.len();
+        let opposed = |shape: usize| (-scores[best].signum() * self.beside(scores, shape, best)).max(0.0);
+        let (onset, score) = largest(earlier, opposed);
+        (score > CLEAR_Z.max(0.5 * scores[best].abs())).then_some(onset)
     }
 }
 
