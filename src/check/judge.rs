@@ -77,8 +77,10 @@ fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option
             found += &format!(" against {}", spread(column, &others));
         }
     }
-    if rows.len() > 1 {
-        found += &format!(" ({} rows)", rows.len());
+    match (rows.len(), failed.len()) {
+        (1, _) => {}
+        (all, 0) => found += &format!(" ({all} rows)"),
+        (all, failed) => found += &format!(" (fails in {failed} of {all} rows)"),
     }
     Ok((found, causes))
 }
@@ -172,7 +174,8 @@ fn bounds(check: &Check) -> Vec<String> {
         (Some(min), None) => Some(format!("at least {min}")),
         (None, max) => max.map(|max| format!("at most {max}")),
     };
-    let near = check.near.zip(check.within).map(|(near, within)| format!("{} ± {}", number(near), number(within)));
+    let near =
+        check.near.zip(check.within).map(|(near, within)| format!("{} (within {})", number(near), number(within)));
     [check.equals.as_ref().map(|value| value.cell().to_string()), near, range].into_iter().flatten().collect()
 }
 

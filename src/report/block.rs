@@ -42,7 +42,8 @@ pub struct Block {
     pub facet_scales: Option<FacetScales>,
     /// Whether each column of `y` gets a panel of its own. By default they do if their units differ or `color` is given.
     pub y_panels: Option<bool>,
-    /// What the error bars or bands around a mean of several rows show. The default is `sd`.
+    /// What the error bars or bands around a mean of several rows show. The default is `sd`. With time as `x`, jobs
+    /// are averaged only if it is given.
     pub error_bars: Option<ErrorBars>,
     /// The title of the horizontal axis. By default it comes from the column's name, with its unit.
     pub x_label: Option<String>,

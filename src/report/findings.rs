@@ -1,6 +1,9 @@
 //! The parts of a report that say how far to trust it: the checks, and what the steps warned of.
 
 use std::collections::HashMap;
+use std::hash::Hash;
+
+use serde_json::Value;
 
 use super::document::Document;
 use super::escape::{code, markdown, message};
@@ -81,43 +84,59 @@ fn write_causes(document: &mut Document, verdicts: &[&Verdict]) {
     }));
 }
 
-pub fn write_messages(document: &mut Document, steps: &[StepOutline]) {
-    let items: Vec<String> = [true, false]
-        .into_iter()
-        .flat_map(|is_warning| steps.iter().flat_map(move |step| messages(step, is_warning)))
-        .collect();
+/// Each message is said once, however many jobs and steps gave it.
+pub fn write_messages(document: &mut Document, outline: &Outline) {
+    let mut items = Vec::new();
+    for (is_warning, kind) in [(true, "**Warning**"), (false, "Note")] {
+        let mut said = Vec::new();
+        for step in &outline.steps {
+            let own = step.messages.iter().filter(|job| job.message.is_warning == is_warning);
+            let groups = grouped(own.map(|job| (&job.message.text, job)));
+            for (text, jobs) in groups.iter().take(MOST_MESSAGES) {
+                said.push(((origin(outline, step, jobs), message(text)), code(&step.name)));
+            }
+            if groups.len() > MOST_MESSAGES {
+                let rest = format!("{} more are left out here", groups.len() - MOST_MESSAGES);
+                said.push(((String::new(), rest), code(&step.name)));
+            }
+        }
+        let item =
+            |((origin, text), steps): (_, Vec<String>)| format!("{kind} from {}{origin}: {text}", steps.join(", "));
+        items.extend(grouped(said).into_iter().map(item));
+    }
     if !items.is_empty() {
         document.heading(2, "Warnings and notes");
         document.list(items);
     }
 }
 
-/// A step's warnings or its notes, each said once for all the jobs that gave it.
-fn messages(step: &StepOutline, is_warning: bool) -> Vec<String> {
-    let mut places = HashMap::new();
-    let mut groups: Vec<Vec<&JobMessage>> = Vec::new();
-    for job in step.messages.iter().filter(|job| job.message.is_warning == is_warning) {
-        let place = *places.entry(&job.message.text).or_insert(groups.len());
-        groups.resize_with(groups.len().max(place + 1), Vec::new);
-        groups[place].push(job);
+/// The values of each key, in order of first appearance.
+fn grouped<K: Clone + Eq + Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
+    let (mut places, mut groups) = (HashMap::new(), Vec::new());
+    for (key, value) in pairs {
+        let place = *places.entry(key.clone()).or_insert(groups.len());
+        if place == groups.len() {
+            groups.push((key, Vec::new()));
+        }
+        groups[place].1.push(value);
     }
-    let (kind, name) = (if is_warning { "**Warning**" } else { "Note" }, code(&step.name));
-    let item = |jobs: &Vec<&JobMessage>| {
-        format!("{kind} from {name}{}: {}", origin(step, jobs), message(&jobs[0].message.text))
-    };
-    let mut items: Vec<String> = groups.iter().take(MOST_MESSAGES).map(item).collect();
-    if groups.len() > MOST_MESSAGES {
-        items.push(format!("{kind} from {name}: {} more are left out here", groups.len() - MOST_MESSAGES));
-    }
-    items
+    groups
 }
 
-fn origin(step: &StepOutline, jobs: &[&JobMessage]) -> String {
-    let first = describe(jobs[0].labels.iter().map(|(axis, label)| (axis.as_str(), Cell::of_value(label))));
-    match jobs.len() {
-        _ if first.is_empty() => String::new(),
-        1 => format!(" ({})", markdown(&first)),
-        count if count == step.jobs => format!(" (all {count} jobs)"),
-        count => format!(" ({}, and {})", markdown(&first), text::count(count - 1, "other job")),
+/// Names some jobs by the sweep values that they share, if no other job of the step has those, and else by the first.
+fn origin(outline: &Outline, step: &StepOutline, jobs: &[&JobMessage]) -> String {
+    let words = |labels: &[(String, Value)]| {
+        markdown(&describe(labels.iter().map(|(axis, label)| (axis.as_str(), Cell::of_value(label)))))
+    };
+    let mut shared = jobs[0].labels.clone();
+    shared.retain(|label| jobs.iter().all(|job| job.labels.contains(label)));
+    let shared_axes = outline.axes.iter().filter(|axis| shared.iter().any(|(name, _)| *name == axis.name));
+    let alike = shared_axes.fold(step.jobs, |count, axis| count / axis.labels.len().max(1));
+    if jobs.len() < alike && !jobs[0].labels.is_empty() {
+        format!(" ({}, and {})", words(&jobs[0].labels), text::count(jobs.len() - 1, "other job"))
+    } else if shared.is_empty() {
+        String::new()
+    } else {
+        format!(" ({})", words(&shared))
     }
 }

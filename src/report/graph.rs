@@ -15,7 +15,7 @@ const NAME: Font = Font { size: 11.0, ..HEADING };
 const WIDEST_TEXT: f64 = 170.0;
 const BOX_HEIGHT: f64 = 36.0;
 const GAP: f64 = 10.0;
-const BETWEEN_LAYERS: f64 = 40.0;
+const BETWEEN_LAYERS: f64 = 48.0;
 
 /// A step, or the place where a step's arrows pass through a later layer.
 struct Node {
@@ -121,11 +121,17 @@ fn arrange(nodes: &mut [Node]) -> f64 {
     let mut floors: HashMap<usize, f64> = HashMap::new();
     let mut bottom = 0.0f64;
     while let Some((index, beside)) = waiting.pop() {
+        let taker =
+            nodes.iter().find(|other| other.parents.contains(&index) && other.middle > 0.0).map(|other| other.middle);
         let node = &mut nodes[index];
         let half = if node.lines.is_some() { BOX_HEIGHT / 2.0 } else { 0.0 };
         let floor = floors.entry(node.layer).or_default();
-        // A step with no inputs starts below everything before it.
-        let clear = if node.parents.is_empty() { bottom } else { *floor };
+        // A step with no inputs goes beside one that takes from it, or else below everything before it.
+        let (clear, beside) = match taker {
+            _ if !node.parents.is_empty() => (*floor, beside),
+            Some(middle) => (*floor, middle),
+            None => (bottom, 0.0),
+        };
         node.middle = (clear + GAP + half).max(beside);
         *floor = node.middle + half;
         bottom = bottom.max(*floor);

@@ -11,10 +11,10 @@ use crate::table::{Cell, Column, Table};
 const ROWS: usize = 50;
 const ROWS_OF_DEFAULT_VIEW: usize = 20;
 const DIGITS: usize = 3;
-const MOST_COLUMNS: usize = 60;
+const MOST_COLUMNS: usize = 40;
 const LONGEST_CELL: usize = 400;
-/// A single row with more columns than this reads better down the page.
-const WIDEST_SINGLE_ROW: usize = 7;
+/// This many columns do not fit across a page.
+const WIDE: usize = 12;
 
 pub fn write(
     document: &mut Document,
@@ -23,46 +23,70 @@ pub fn write(
     table: &Table,
     mut notes: Vec<String>,
 ) -> Result<(), Mistake> {
-    let columns: Vec<(&str, &Column)> = match &block.columns {
-        Some(names) => names
-            .iter()
-            .map(|name| {
-                Ok((name.as_str(), table.column(name).map_err(|error| Mistake::new("columns", error.to_string()))?))
-            })
-            .collect::<Result<_, _>>()?,
-        None => table.columns().take(MOST_COLUMNS).collect(),
+    let names: Vec<&str> = match &block.columns {
+        Some(names) => names.iter().map(String::as_str).collect(),
+        None => usual_columns(table),
     };
     let rows = block.rows.unwrap_or(if outline.default_views { ROWS_OF_DEFAULT_VIEW } else { ROWS }).min(table.rows());
-    let text_column = |&(name, column): &(&str, &Column)| {
+    let text_column = |&name: &&str| {
+        let column = table.column(name).map_err(|error| Mistake::new("columns", error.to_string()))?;
         // A value of the sweep is a label, which rounding could make the same as another.
-        let digits =
-            if outline.axes.iter().any(|axis| axis.name == name) { 15 } else { block.digits.unwrap_or(DIGITS) };
-        TextColumn {
+        let is_axis = outline.axes.iter().any(|axis| axis.name == name);
+        Ok(TextColumn {
             header: markdown(block.labels.as_ref().and_then(|labels| labels.get(name)).map_or(name, String::as_str)),
-            cells: cells(column, rows, digits),
+            cells: cells(column, rows, if is_axis { 15 } else { block.digits.unwrap_or(DIGITS) }),
             is_numeric: column.is_numeric(),
-        }
+        })
     };
-    let mut shown: Vec<TextColumn> = columns.iter().map(text_column).collect();
-    if table.rows() == 1 && shown.len() > WIDEST_SINGLE_ROW {
-        let (names, values) = shown.into_iter().map(|column| (column.header, column.cells.concat())).unzip();
-        let column = |header: &str, cells, is_numeric| TextColumn { header: header.to_owned(), cells, is_numeric };
-        shown = vec![column("column", names, false), column("value", values, true)];
-    }
+    let columns: Vec<TextColumn> = names.iter().map(text_column).collect::<Result<_, Mistake>>()?;
+    let reads_better_turned = matches!((rows, columns.len()), (1, 8..) | (..=6, WIDE..));
     document.prose(block.caption.as_deref().unwrap_or_default());
-    document.table(&shown);
+    document.table(&if reads_better_turned && block.columns.is_none() { turned(columns) } else { columns });
 
-    let all_columns = table.names().count();
-    let cut_rows = (rows < table.rows()).then(|| format!("{rows} of {} rows", table.rows()));
-    let cut_columns = (block.columns.is_none() && all_columns > MOST_COLUMNS)
-        .then(|| format!("{MOST_COLUMNS} of {all_columns} columns"));
-    let cuts: Vec<String> = cut_rows.into_iter().chain(cut_columns).collect();
+    let all_columns = if block.columns.is_some() { names.len() } else { table.names().count() };
+    let cuts = [
+        (rows < table.rows()).then(|| format!("the first {rows} of {} rows", table.rows())),
+        (names.len() < all_columns).then(|| format!("{} of {all_columns} columns", names.len())),
+    ];
+    let cuts: Vec<String> = cuts.into_iter().flatten().collect();
     if !cuts.is_empty() {
-        notes.push(format!("The first {} are shown.", cuts.join(" and ")));
+        notes.push(format!("This shows {}.", cuts.join(", and ")));
         notes.extend(published_path(outline, block).map(|path| format!("All are in `{path}`.")));
     }
     document.paragraph(&message(&notes.join(" ")));
     Ok(())
+}
+
+/// A wide summary keeps its means and their spread.
+fn usual_columns(table: &Table) -> Vec<&str> {
+    let is_wide = table.names().count() >= WIDE;
+    let is_minor = |name: &str| {
+        let quantity = ["_min", "_max", "_sum"].iter().find_map(|ending| name.strip_suffix(ending));
+        is_wide && quantity.is_some_and(|quantity| table.get(&format!("{quantity}_mean")).is_some())
+    };
+    table.names().filter(|name| !is_minor(name)).take(MOST_COLUMNS).collect()
+}
+
+/// A line for each column, under the first column's values if those are names.
+fn turned(mut columns: Vec<TextColumn>) -> Vec<TextColumn> {
+    let rows = columns[0].cells.len();
+    let (corner, headers) = if columns[0].is_numeric && rows == 1 {
+        ("column".to_owned(), vec!["value".to_owned()])
+    } else {
+        let first = columns.remove(0);
+        (first.header, first.cells)
+    };
+    let names = TextColumn {
+        header: corner,
+        cells: columns.iter().map(|column| column.header.clone()).collect(),
+        is_numeric: false,
+    };
+    let values = headers.into_iter().enumerate().map(|(row, header)| TextColumn {
+        header,
+        cells: columns.iter().map(|column| column.cells[row].clone()).collect(),
+        is_numeric: true,
+    });
+    std::iter::once(names).chain(values).collect()
 }
 
 fn cells(column: &Column, rows: usize, digits: usize) -> Vec<String> {

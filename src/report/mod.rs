@@ -68,7 +68,7 @@ pub fn render(outline: &Outline, results: &dyn Results) -> Result<Vec<(String, V
     findings::write_alert(&mut document, outline);
     write_blocks(&mut document, outline, results)?;
     findings::write_checks(&mut document, &outline.verdicts);
-    findings::write_messages(&mut document, &outline.steps);
+    findings::write_messages(&mut document, outline);
     provenance::write(&mut document, outline);
 
     let page = html::page(title, &document);

@@ -82,9 +82,14 @@ impl Quantity {
         Self { words, unit }
     }
 
+    /// "mean rate".
+    pub fn phrase(&self) -> String {
+        self.words.join(" ")
+    }
+
     /// "Mean rate".
     pub fn name(&self) -> String {
-        let name = self.words.join(" ");
+        let name = self.phrase();
         // A symbol such as x or p, or a name that has capitals of its own, stays as it is.
         match self.words.first() {
             Some(first) if first.len() > 1 && first.bytes().all(|byte| byte.is_ascii_lowercase()) => {
@@ -98,6 +103,10 @@ impl Quantity {
     pub fn title(&self) -> String {
         self.unit.map_or_else(|| self.name(), |unit| format!("{} ({unit})", self.name()))
     }
+}
+
+pub fn is_time(column: &str) -> bool {
+    Quantity::of(column).name() == "Time"
 }
 
 /// A number to `digits` significant digits, without zeros at the end of its fraction. Whole digits are all kept.

@@ -149,7 +149,7 @@ impl Scale {
     pub fn place(&self, value: f64) -> f64 {
         /// So far out of the figure that the slope of a line towards it hardly changes.
         const FAR: f64 = 1000.0;
-        let value = if self.is_log { libm::log10(value.max(f64::MIN_POSITIVE)) } else { value };
+        let value = if self.is_log { libm::log10(if value < 0.0 { 0.0 } else { value }) } else { value };
         // Halved so that the difference of two huge numbers is finite.
         let share = (value / 2.0 - self.ends[0] / 2.0) / (self.ends[1] / 2.0 - self.ends[0] / 2.0);
         self.pixels[0] + share.clamp(-FAR, FAR) * (self.pixels[1] - self.pixels[0])

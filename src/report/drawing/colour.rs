@@ -63,6 +63,11 @@ impl Colour {
 }
 
 impl Ramp {
+    /// For a figure in which white has a meaning of its own.
+    pub fn without_palest(self) -> Self {
+        Self(&self.0[1..])
+    }
+
     /// The colour at a share from 0 to 1.
     pub fn at(self, share: f64) -> Colour {
         let place = share.clamp(0.0, 1.0) * (self.0.len() - 1) as f64;

@@ -63,6 +63,8 @@ struct Grid {
     width: f64,
     height: f64,
     columns: usize,
+    /// The least room left of the first column.
+    indent: f64,
     rulers: Vec<[Ruler; 2]>,
 }
 
@@ -72,7 +74,7 @@ impl Chart<'_> {
         let grid = self.fitted_grid();
         let panels_width = grid.margins_width() + grid.width * grid.columns as f64;
         let indent = grid.left_room(0).min(70.0);
-        let keys_width = panels_width.max(480.0) - indent;
+        let keys_width = panels_width.max(440.0) - indent;
         let [keys_right, mut top] = self.legend.draw_keys(&mut canvas, [EDGE + indent, EDGE], keys_width);
 
         let titles: Vec<String> = self.panels.iter().map(|panel| panel.title.clone()).collect();
@@ -98,14 +100,14 @@ impl Chart<'_> {
                 y.draw_title(&mut canvas, area, grid.y_depth(column));
                 left += grid.width + grid.right_room(column);
             }
-            top += grid.height + below + 4.0;
+            top += grid.height + below + 8.0;
         }
 
         let mut right = EDGE + panels_width;
         if let Some((bar, top)) = self.legend.bar.as_ref().zip(bar_top) {
             right += bar.draw(&mut canvas, [right, top], grid.height.min(TALLEST_BAR));
         }
-        canvas.finish(right.max(keys_right) + EDGE, top + EDGE / 2.0, title)
+        canvas.finish(right.max(keys_right) + EDGE, top, title)
     }
 
     fn draw_panel(&self, canvas: &mut Canvas, panel: &Panel, [x, y]: [&Ruler; 2], area: Area) {
@@ -149,7 +151,9 @@ impl Chart<'_> {
             let shares_y = index % columns > 0 && self.panels[index - 1].y == panel.y;
             [if shares_x { x.unlabelled() } else { x }, if shares_y { y.unlabelled() } else { y }]
         };
-        Grid { width, height, columns, rulers: self.panels.iter().enumerate().map(rulers).collect() }
+        // Figures of the whole width start at one place, so that times line up down the page.
+        let indent = if self.shape.widest >= WIDTH { 54.0 } else { 0.0 };
+        Grid { width, height, columns, indent, rulers: self.panels.iter().enumerate().map(rulers).collect() }
     }
 }
 
@@ -159,11 +163,11 @@ impl Grid {
     }
 
     fn y_depth(&self, column: usize) -> f64 {
-        self.greatest(column, |[_, y]| y.depth())
+        self.greatest(column, |[_, y]| y.depth()).max(if column == 0 { self.indent } else { 0.0 })
     }
 
     fn left_room(&self, column: usize) -> f64 {
-        self.greatest(column, |[x, y]| y.depth().max(x.overhang()[0]))
+        self.greatest(column, |[x, _]| x.overhang()[0]).max(self.y_depth(column))
     }
 
     fn right_room(&self, column: usize) -> f64 {

@@ -43,7 +43,12 @@ fn linear(scale: &Scale, is_whole: bool) -> Vec<Vec<Tick>> {
             let label = if is_plain { format!("{value:.*}", (-power).max(0) as usize) } else { scientific(value) };
             Tick { pixel: scale.place(value), label: label.replace('-', "−") }
         };
-        multiples.take(100).map(|multiple| multiple as f64 * step).filter(|value| value.is_finite()).map(tick).collect()
+        multiples
+            .take(100)
+            .map(|multiple| multiple as f64 * step)
+            .filter(|&value| scale.shows(value))
+            .map(tick)
+            .collect()
     };
     steps.filter(|&(_, power)| !is_whole || power >= 0).map(ticks).collect()
 }

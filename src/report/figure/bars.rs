@@ -124,7 +124,10 @@ fn shape(plots: &Plots, is_horizontal: bool) -> Shape {
     if is_horizontal {
         return Shape { heights: [length.clamp(80.0, 900.0); 2], ..plots.shape(2, 460.0) };
     }
-    plots.shape(((680.0 / length) as usize).clamp(1, 4), (length * 1.6).max(240.0))
+    plots.shape(
+        ((680.0 / length) as usize).clamp(1, 4),
+        (length * 1.6).max(if plots.colouring.styles.len() > 2 { 400.0 } else { 280.0 }),
+    )
 }
 
 impl Lane {

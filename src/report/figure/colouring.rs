@@ -113,7 +113,7 @@ pub fn shade(data: &Data, bar: &ColourBar, value: f64) -> Colour {
     if data.can_place(Channel::Colour, value) {
         return bar.ramp.at((bar.share(value) * SHADES).round() / SHADES);
     }
-    data.note(if data.is_log(Channel::Colour) { "Grey marks no value above 0." } else { "Grey marks no value." });
+    data.note(if value <= 0.0 && value.is_finite() { "Grey marks 0 or less." } else { "Grey marks no value." });
     ABSENT
 }
 

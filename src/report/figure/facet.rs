@@ -7,11 +7,11 @@ use super::data::{Channel, Data, column};
 use super::levels::Levels;
 use crate::kind::Mistake;
 use crate::report::block::FacetScales;
-use crate::report::wording::Quantity;
+use crate::report::wording::{Quantity, is_time};
 use crate::table::{Column, Table};
 
 const MOST_PANELS: usize = 48;
-/// For panels that the block did not ask for.
+/// For the panels that a block did not ask for.
 const MOST_JOBS: usize = 6;
 const MOST_JOBS_BY_DEFAULT: usize = 3;
 
@@ -29,24 +29,26 @@ pub struct Facets {
 }
 
 impl Data<'_> {
-    /// A facet for each value of the block's `facet`.
-    pub fn facets(&self) -> Result<Facets, Mistake> {
-        self.split(self.facet_columns().iter().collect(), MOST_PANELS)
+    /// A facet for each value of the block's `facet`, in which the rows of different jobs are averaged. That needs the
+    /// user's word where `x` is time, since two recordings have nothing in common at the same moment.
+    pub fn facets(&self, x: Option<&str>) -> Result<Facets, Mistake> {
+        if self.outline.default_views || (x.is_some_and(is_time) && self.block.error_bars.is_none()) {
+            return self.facets_by_job();
+        }
+        self.split(Vec::new())
     }
 
-    /// Also splits along the sweep's axes, for figures in which the rows of different jobs must not be mixed.
+    /// Also splits along those axes of the sweep that the figure does not show in another way.
     pub fn facets_by_job(&self) -> Result<Facets, Mistake> {
-        let mut names: Vec<&String> = self.facet_columns().iter().collect();
-        let asked = names.len();
-        for axis in self.axes {
-            let is_shown = names.contains(&axis) || self.block.color.as_ref() == Some(axis);
-            if !is_shown && self.levels(&self.table, "facet", axis)?.len() > 1 {
-                names.push(axis);
+        let shown =
+            || self.facet_columns().iter().chain(self.y_columns()).chain(&self.block.x).chain(&self.block.color);
+        let mut axes = Vec::new();
+        for axis in self.axes.iter().filter(|&axis| !shown().any(|name| name == axis)) {
+            if self.levels(&self.table, "facet", axis)?.len() > 1 {
+                axes.push(axis);
             }
         }
-        let most_jobs = if self.outline.default_views { MOST_JOBS_BY_DEFAULT } else { MOST_JOBS };
-        let most = if names.len() == asked { MOST_PANELS } else { most_jobs };
-        self.split(names, most)
+        self.split(axes)
     }
 
     /// Whether each panel fits an axis to its own rows.
@@ -75,7 +77,10 @@ impl Data<'_> {
         self.block.facet.as_ref().map_or(&[], |names| names.as_slice())
     }
 
-    fn split(&self, names: Vec<&String>, most: usize) -> Result<Facets, Mistake> {
+    /// A facet for each combination of the values of some axes and of the block's `facet`.
+    fn split(&self, axes: Vec<&String>) -> Result<Facets, Mistake> {
+        let unasked = axes.len();
+        let names: Vec<&String> = axes.into_iter().chain(self.facet_columns()).collect();
         if names.is_empty() {
             let whole = Facet { title: String::new(), table: self.table.clone(), labels: Vec::new() };
             return Ok(Facets { all: vec![whole], across: None });
@@ -87,12 +92,17 @@ impl Data<'_> {
             levels.push(own);
         }
         let mut groups: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
-        for row in 0..self.table.rows() {
+        let rows: Vec<usize> = (0..self.table.rows()).collect();
+        for run in rows.chunk_by(|&first, &second| places.iter().all(|places| places[first] == places[second])) {
             groups
-                .entry(places.iter().map(|places| places[row].unwrap_or(0) as usize).collect())
+                .entry(places.iter().map(|places| places[run[0]].unwrap_or(0) as usize).collect())
                 .or_default()
-                .push(row);
+                .extend(run);
         }
+        let keys: Vec<&Vec<usize>> = groups.keys().collect();
+        let jobs = keys.chunk_by(|first, second| first[..unasked] == second[..unasked]);
+        let most_jobs = if self.outline.default_views { MOST_JOBS_BY_DEFAULT } else { MOST_JOBS };
+        let most = jobs.take(most_jobs).map(<[_]>::len).sum::<usize>().min(MOST_PANELS);
         if groups.len() > most {
             self.note(format!("The first {most} of {} panels are shown; `where` chooses others.", groups.len()));
         }
@@ -122,8 +132,8 @@ impl Data<'_> {
         let title = |label: String| match (self.label(name), quantity.unit) {
             _ if matches!(levels.values, Column::Text(_)) && label.parse::<f64>().is_err() => label,
             (Some(own), _) => format!("{own} = {label}"),
-            (None, Some(unit)) => format!("{} = {label} {unit}", quantity.name()),
-            (None, None) => format!("{} = {label}", quantity.name()),
+            (None, Some(unit)) => format!("{} = {label} {unit}", quantity.phrase()),
+            (None, None) => format!("{} = {label}", quantity.phrase()),
         };
         levels.labels().into_iter().map(title).collect()
     }

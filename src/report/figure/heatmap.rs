@@ -7,11 +7,12 @@ use super::data::{Channel, Data, column, numbers};
 use super::facet::Facet;
 use super::levels::Levels;
 use super::network;
+use super::summary::sample_size;
 use crate::kind::Mistake;
 use crate::report::drawing::axis::{Axis, Extent, Frame, Margin};
 use crate::report::drawing::bitmap::Bitmap;
 use crate::report::drawing::canvas::{Anchor, Area, Canvas, Path};
-use crate::report::drawing::colour::{Colour, DIVERGING, SEQUENTIAL};
+use crate::report::drawing::colour::{Colour, DIVERGING, SEQUENTIAL, WHITE};
 use crate::report::drawing::layout::{Chart, Painter, Panel, Shape};
 use crate::report::drawing::legend::Legend;
 use crate::report::drawing::lettering::{Font, LABEL};
@@ -33,6 +34,8 @@ struct Grid {
 struct Side {
     axis: Axis,
     cells: usize,
+    /// The number of neighbouring values in each cell.
+    together: usize,
     /// The values on the axis at the start of the first cell and the end of the last.
     ends: [f64; 2],
 }
@@ -47,11 +50,13 @@ pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
         column(&data.table, key, name).map_err(hint)?;
     }
     let is_matrix = [x, y] == ["target", "source"] || [x, y] == ["source", "target"];
-    let facets = if is_matrix { data.facets_by_job()? } else { data.facets()? };
+    let facets = if is_matrix { data.facets_by_job()? } else { data.facets(Some(x))? };
     let grid = |facet| Grid::of(data, facet, [x, y, value], is_matrix);
     let grids: Vec<Grid> = facets.all.iter().map(grid).collect::<Result<_, _>>()?;
 
-    let mut bar = colour_bar(data, value, SEQUENTIAL, grids.iter().flat_map(|grid| grid.values.iter().copied()));
+    let is_log = data.is_log(Channel::Colour);
+    let ramp = if is_log { SEQUENTIAL.without_palest() } else { SEQUENTIAL };
+    let mut bar = colour_bar(data, value, ramp, grids.iter().flat_map(|grid| grid.values.iter().copied()));
     let Extent { low, high } = bar.numbers.limits.map_or(bar.numbers.extent, Extent::of);
     if low < 0.0 && high > 0.0 && (bar.numbers.limits.is_none() || low == -high) {
         (bar.ramp, bar.numbers.extent) = (DIVERGING, Extent::of([low, high, -low, -high]));
@@ -59,7 +64,12 @@ pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
     let mut shape = if is_matrix { Shape::square(grids.len(), 380.0) } else { shape(&grids) };
     shape.columns = facets.across.unwrap_or(shape.columns);
     let panel = |grid: Grid| {
-        let colours: Vec<Colour> = grid.values.iter().map(|&value| shade(data, &bar, value)).collect();
+        let is_blank = |value: f64| is_log && value <= 0.0;
+        if grid.values.iter().any(|&value| is_blank(value)) {
+            data.note("White marks 0 or less.");
+        }
+        let colours: Vec<Colour> =
+            grid.values.iter().map(|&value| if is_blank(value) { WHITE } else { shade(data, &bar, value) }).collect();
         let (title, x, y) = (grid.title.clone(), grid.x.axis.clone(), grid.y.axis.clone());
         let paint: Painter = Box::new(move |canvas, frame| grid.draw(canvas, frame, &colours));
         Panel { title, x, y, paint }
@@ -88,17 +98,13 @@ impl Grid {
                 Some(nodes) => nodes.names.clone(),
                 None => data.levels(if data.is_free(channel) { table } else { &data.table }, channel.key(), name)?,
             };
-            Ok((
-                Side::of(data, channel, name, &levels),
-                levels.places(column(table, channel.key(), name)?),
-                levels.len(),
-            ))
+            Ok((Side::of(data, channel, name, &levels), levels.places(column(table, channel.key(), name)?)))
         };
-        let ((x, columns, x_levels), (y, rows, y_levels)) = (side(Channel::X, x)?, side(Channel::Y, y)?);
+        let ((x, columns), (y, rows)) = (side(Channel::X, x)?, side(Channel::Y, y)?);
         let mut sums = vec![(0.0, 0u32); x.cells * y.cells];
         for ((column, row), &value) in columns.into_iter().zip(rows).zip(numbers(table, "color", value)?.iter()) {
             if let (Some(column), Some(row), true) = (column, row, value.is_finite()) {
-                let (column, row) = (column as usize * x.cells / x_levels, row as usize * y.cells / y_levels);
+                let (column, row) = (column as usize / x.together, row as usize / y.together);
                 // Numbers rise up the page, and names run down it.
                 let row = if y.axis.numbers().is_some() { y.cells - 1 - row } else { row };
                 let (sum, count) = &mut sums[row * x.cells + column];
@@ -107,7 +113,7 @@ impl Grid {
         }
         let counts = Extent::of(sums.iter().filter(|(_, count)| *count > 0).map(|&(_, count)| f64::from(count)));
         if counts.high > 1.0 {
-            data.note(format!("Each cell is a mean, {}.", super::summary::sample_size(counts)));
+            data.note(format!("Each cell is a mean, {}.", sample_size(counts)));
         }
         let values = sums.into_iter().map(|(sum, count)| sum / f64::from(count)).collect();
         Ok(Self { title: facet.title.clone(), x, y, values })
@@ -149,7 +155,8 @@ impl Grid {
 impl Side {
     /// Many evenly spaced numbers, such as times, get a numeric axis.
     fn of(data: &Data, channel: Channel, name: &str, levels: &Levels) -> Self {
-        let cells = levels.len().clamp(1, MOST_CELLS_A_SIDE);
+        let together = levels.len().div_ceil(MOST_CELLS_A_SIDE).max(1);
+        let cells = levels.len().div_ceil(together).max(1);
         let values: Vec<f64> = levels.values.cells().map(|cell| cell.number().unwrap_or(f64::NAN)).collect();
         let extent = Extent::of(values.iter().copied());
         let step = extent.length() / (values.len() as f64 - 1.0);
@@ -158,12 +165,13 @@ impl Side {
             return Self {
                 axis: data.category_axis(channel, name, levels),
                 cells,
+                together,
                 ends: [-0.5, levels.len() as f64 - 0.5],
             };
         }
         let (mut axis, ends) = (data.numeric_axis(channel, name), [extent.low - step / 2.0, extent.high + step / 2.0]);
         axis.include(ends);
         axis.set_margin(Margin::None);
-        Self { axis, cells, ends }
+        Self { axis, cells, together, ends }
     }
 }

@@ -44,7 +44,9 @@ impl Levels {
             (0..column.len()).filter(|&row| !std::mem::replace(&mut is_seen[slot(row)], true)).collect()
         } else {
             let mut seen = HashSet::new();
-            (0..column.len()).filter(|&row| seen.insert(Key::from(column.cell(row)))).collect()
+            // A sweep's values come in long runs, which need no hashing.
+            let starts = (0..column.len()).filter(|&row| row == 0 || column.cell(row) != column.cell(row - 1));
+            starts.filter(|&row| seen.insert(Key::from(column.cell(row)))).collect()
         };
         let size = |row: usize| match column.cell(row) {
             Cell::Null => f64::NAN,
@@ -77,7 +79,16 @@ impl Levels {
     pub fn places(&self, column: &Column) -> Vec<Option<u32>> {
         let known: HashMap<Key, u32> = self.values.cells().map(Key::from).zip(0..).collect();
         let place = |cell: Cell| known.get(&Key::from(cell)).copied();
-        let Column::Text(texts) = column else { return column.cells().map(place).collect() };
+        let Column::Text(texts) = column else {
+            let mut last = (Cell::Null, place(Cell::Null));
+            let remembered = |cell| {
+                if cell != last.0 {
+                    last = (cell, place(cell));
+                }
+                last.1
+            };
+            return column.cells().map(remembered).collect();
+        };
         let by_code: Vec<Option<u32>> = texts.labels.iter().map(|label| place(Cell::Text(label))).collect();
         let of_null = place(Cell::Null);
         texts.codes.iter().map(|&code| *by_code.get(code as usize).unwrap_or(&of_null)).collect()

@@ -8,7 +8,7 @@ use crate::report::drawing::axis::{Extent, Frame, Margin};
 use crate::report::drawing::canvas::{Canvas, Path, Pen, Point};
 use crate::report::drawing::layout::{Chart, Painter, Panel};
 use crate::report::drawing::legend::{Sample, Style};
-use crate::report::wording::Quantity;
+use crate::report::wording::is_time;
 
 const MOST_SERIES: usize = 100;
 /// Up to this many points in a line get symbols and error bars, and more get a band.
@@ -20,6 +20,9 @@ pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
     let ys = if data.y_columns().is_empty() { &measured } else { data.y_columns() };
     let mut plots =
         Plots::of(data, &Request { x: Some(x), ys, is_categorical: false, channels: [Channel::X, Channel::Y] })?;
+    if let ([neuron], None, None, Some(_)) = (ys, &data.block.y, &data.block.y_label, &data.neurons) {
+        plots.plots.iter_mut().for_each(|plot| plot.y.title = data.label(neuron).unwrap_or(format!("Neuron {neuron}")));
+    }
     let lines: Vec<Vec<(Style, Vec<Mean>)>> = plots.plots.iter_mut().map(|plot| lines(data, plot)).collect();
     let all = || lines.iter().flatten().map(|(_, means)| means);
     summary::note_means(data, Extent::of(all().flatten().filter(|mean| mean.count > 0).map(|mean| mean.count as f64)));
@@ -52,10 +55,6 @@ pub fn x_column<'a>(data: &'a Data) -> Result<&'a str, Mistake> {
         .as_deref()
         .or_else(time)
         .ok_or_else(|| Mistake::new("figure", "this figure needs `x`, as the table has no `time_s`"))
-}
-
-pub fn is_time(name: &str) -> bool {
-    Quantity::of(name).name() == "Time"
 }
 
 fn lines(data: &Data, plot: &mut Plot) -> Vec<(Style, Vec<Mean>)> {

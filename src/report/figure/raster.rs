@@ -36,7 +36,7 @@ pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
         data.note(format!("The {count} spikes are binned: a darker cell holds more of them."));
     }
     let neurons = rasters.iter().map(|raster| raster.neurons).max().unwrap_or(0);
-    let height = (neurons as f64 * 13.0).clamp(70.0, if rasters.len() > 1 { 160.0 } else { 300.0 });
+    let height = (neurons as f64 * 14.0).clamp(44.0, if rasters.len() > 1 { 160.0 } else { 300.0 });
     let panel = |Raster { title, x, y, neurons, spikes }| {
         let paint: Painter = Box::new(move |canvas, frame| {
             if is_binned { draw_density(canvas, frame, neurons, &spikes) } else { draw_ticks(canvas, frame, &spikes) }

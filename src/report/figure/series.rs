@@ -64,7 +64,7 @@ impl Plots {
 
         let by_row = Colouring::of(data, PALETTE[0])?;
         let by_column = (request.x.is_some() && groups[0].len() > 1).then(|| column_colouring(data, ys, &by_row));
-        let facets = data.facets()?;
+        let facets = data.facets(request.x)?;
         let mut gatherer =
             Gatherer { data, request, by_row: &by_row, by_column: by_column.as_ref(), unplaced: 0, beyond: 0 };
         let mut plots = Vec::new();

@@ -3,13 +3,14 @@
 use super::colouring::Colouring;
 use super::data::{Channel, Data, numbers};
 use super::facet::Facet;
-use super::lines::{is_time, trace, x_column};
+use super::lines::{trace, x_column};
 use crate::kind::Mistake;
 use crate::report::drawing::axis::{Axis, Extent, Margin, Ruling};
 use crate::report::drawing::canvas::{Pen, Point};
 use crate::report::drawing::colour::{Colour, PALETTE};
 use crate::report::drawing::layout::{Chart, Painter, Panel, Shape};
 use crate::report::drawing::legend::Sample;
+use crate::report::wording::is_time;
 
 const MOST_TRACES: usize = 20;
 const LANE: f64 = 26.0;

@@ -32,7 +32,7 @@ fn a_failure_names_the_row_and_fails_only_check() {
     project.run().says("the claim");
     let report = project.read("reports/x/report.md");
     assert!(report.contains("1 of 1 check failed"), "{report}");
-    assert!(report.contains("| the claim | at least 0.52 | 0.5 to 0.8 (4 rows) |"), "{report}");
+    assert!(report.contains("| the claim | at least 0.52 | 0.5 to 0.8 (fails in 1 of 4 rows) |"), "{report}");
 }
 
 #[test]
@@ -99,7 +99,10 @@ fn a_published_figure_stands_beside_ours_and_an_advisory_one_fails_nothing() {
     );
     check(&project).exits(0);
     let report = project.read("reports/x/report.md");
-    assert!(report.contains("| the claim | Zhang 2015, Fig. 7 | 0.9 ± 0.05 | 0.8 | **✗\u{a0}differs**"), "{report}");
+    assert!(
+        report.contains("| the claim | Zhang 2015, Fig. 7 | 0.9 (within 0.05) | 0.8 | **✗\u{a0}differs**"),
+        "{report}"
+    );
     assert!(!report.contains("failed"), "{report}");
 }
 

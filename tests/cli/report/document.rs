@@ -14,8 +14,19 @@ fn a_table_is_rounded_and_says_what_it_leaves_out() {
     let project = project(&data, &["rows = 2; columns = ['method', 'links', 'auc']; labels = { auc = 'Area' }"]);
     project.run();
     let expected = "| method | links | Area |\n| :-- | --: | --: |\n| m0 | 123456 | 0.123 |\n| m1 | – | 0.123 |\n\n\
-                    The first 2 of 30 rows are shown. All are in `tables/data.table.parquet`.\n";
+                    This shows the first 2 of 30 rows. All are in `tables/data.table.parquet`.\n";
     assert!(report(&project).contains(expected), "{}", report(&project));
+}
+
+#[test]
+fn a_wide_summary_is_turned_and_keeps_its_means() {
+    let project = project("method,a,b,c,d,e\nmerged,1,2,3,4,5\npearson,6,7,8,9,10\n", &[]);
+    let summary = "[steps.overview]\nkind = 'summarize'\ntable = 'data.table'\nby = ['method']\n";
+    project.write("x.toml", project.read("x.toml") + summary).run();
+    let report = report(&project);
+    for part in ["| method | merged | pearson |\n", "| e_mean | 5 | 10 |\n", "This shows 12 of 27 columns."] {
+        assert!(report.contains(part), "no `{part}` in {report}");
+    }
 }
 
 #[test]
@@ -36,12 +47,17 @@ fn a_warning_is_flagged_at_the_top_and_said_once_for_all_jobs() {
     let project = Project::new(
         r#"
         [sweep]
+        day = [1, 2]
         copy = [1, 2, 3]
         [steps.data]
         kind = "command"
-        run = ["sh", "-c", "printf 'a\\n{copy}\\nNaN\\n' > $0", "{outputs.table}"]
+        run = ["sh", "-c", "printf 'a\\n{copy}\\n' > $0; [ {day} = 1 ] || echo NaN >> $0", "{outputs.table}"]
         outputs = { table = "table.csv" }
         [steps.overview]
+        kind = "summarize"
+        table = "data.table"
+        gather = []
+        [steps.second]
         kind = "summarize"
         table = "data.table"
         gather = []
@@ -50,20 +66,23 @@ fn a_warning_is_flagged_at_the_top_and_said_once_for_all_jobs() {
     project.run();
     let report = report(&project);
     assert!(report.starts_with("# x\n\n> There are warnings from `overview`"), "{report}");
-    assert_eq!(report.matches("**Warning** from `overview` (all 3 jobs): `a` holds NaN").count(), 1, "{report}");
+    assert!(report.contains("**Warning** from `overview`, `second` (day = 2): `a` holds NaN"), "{report}");
+    assert_eq!(report.matches("holds NaN").count(), 1, "{report}");
 }
 
 #[test]
 fn users_text_stays_text() {
-    let name = "<img src=x onerror=alert(1)> | *a* [b](c) `d` &amp;";
-    let project =
-        project(&format!("neuron,{name}\n{name},1\n"), &["", &format!("figure = 'bar'; x = 'neuron'; y = '{name}'")]);
+    let name = "<img src=x onerror=alert(1)> | *a* [b](c) `d` &amp; e";
+    let project = project(
+        &format!("neuron,\"{name}\"\n\"{name}\",1\nplain,2\n"),
+        &["", &format!("figure = 'bar'; x = 'neuron'; y = '{name}'")],
+    );
     let description = "<script>alert(1)</script>\n\nCa<sup>2+</sup> **bold** [x](javascript:alert(1)) ![y](https://example.org/y.png)\n```\nopen";
     project.write("x.toml", format!("title = '{name}'\ndescription = '''{description}'''\n{}", project.read("x.toml")));
     assert!(figures(&project)[0].words().concat().contains("<img"));
 
     let (report, page) = (report(&project), page(&project));
-    let shown = "&lt;img src=x onerror=alert(1)&gt; | *a* [b](c) `d` &amp;amp;";
+    let shown = "&lt;img src=x onerror=alert(1)&gt; | *a* [b](c) `d` &amp;amp; e";
     for part in [&format!("<h1>{shown}</h1>"), &format!(">{shown}</td>"), "Ca<sup>2+</sup> <strong>bold</strong>"] {
         assert!(page.contains(part), "no `{part}` in {page}");
     }

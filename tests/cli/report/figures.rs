@@ -58,7 +58,7 @@ fn columns_of_different_units_get_their_own_panels() {
 #[test]
 fn a_logarithmic_axis_counts_what_it_cannot_show() {
     let project =
-        project("a,p\n1,0.001\n2,1\n3,0\n4,1000\n", &["figure = 'scatter'; x = 'a'; y = 'p'; y_scale = 'log'"]);
+        project("a,p\n5,0.001\n6,1\n7,0\n8,1000\n", &["figure = 'scatter'; x = 'a'; y = 'p'; y_scale = 'log'"]);
     let figure = &figures(&project)[0];
     let [low, middle, high] = ["0.01", "1", "100"].map(|label| figure.at(label)[1]);
     assert!(((low - middle) - (middle - high)).abs() < 0.5);
@@ -122,6 +122,17 @@ fn a_raster_keeps_jobs_apart_and_lists_silent_neurons() {
     let [first, _, second, _] = figure.points(INK)[..] else { panic!("two ticks are expected") };
     assert_eq!([first[0], second[0]], [figure.at("20")[0], figure.at("40")[0]]);
     assert!(first[1] < figure.at("second")[1] && figure.at("second")[1] < second[1]);
+}
+
+#[test]
+fn recordings_are_averaged_in_time_only_when_asked() {
+    let project =
+        project("", &["figure = 'line'; y = 'soma_mv'", "figure = 'line'; y = 'soma_mv'; error_bars = 'range'"]);
+    project.replace("data.csv", "{cell}.csv").replace("[steps.data]", "[sweep]\ncell = ['one', 'two']\n[steps.data]");
+    project.write("one.csv", "time_s,soma_mv\n0,10\n1,10\n").write("two.csv", "time_s,soma_mv\n0,30\n1,30\n");
+    let figures = figures(&project);
+    assert!(["one", "two"].iter().all(|cell| figures[0].words().contains(cell) && !figures[1].words().contains(cell)));
+    assert!(report(&project).contains("Mean and range, n = 2."));
 }
 
 #[test]

@@ -47,6 +47,14 @@ fn with_long_names() {
 }
 
 #[test]
+fn long_names_keep_the_part_in_which_they_differ() {
+    let name = |day| format!("example_recording_of_the_second_batch_DIV{day}_spike_list_from_plate_one");
+    let data = csv("file,rate_hz", 9, |day| format!("{},1", name(day)));
+    let figure = &figures(&project(&data, &["figure = 'bar'; x = 'file'; y = 'rate_hz'"]))[0];
+    assert!((0..9).all(|day| figure.words().concat().contains(&format!("DIV{day}"))), "{:?}", figure.words());
+}
+
+#[test]
 fn with_many_categories() {
     assert_legible(400, |index| format!("n{index}"), |row| (noise(row) * 1e7).to_string());
 }
