@@ -72,7 +72,7 @@ fn a_warning_is_flagged_at_the_top_and_said_once_for_all_jobs() {
 
 #[test]
 fn users_text_stays_text() {
-    let name = "<img src=x onerror=alert(1)> | *a* [b](c) `d` &amp; e";
+    let name = "<img src=x onerror=alert(1)> | *a* [b](c) `d` &amp;e";
     let project = project(
         &format!("neuron,\"{name}\"\n\"{name}\",1\nplain,2\n"),
         &["", &format!("figure = 'bar'; x = 'neuron'; y = '{name}'")],
@@ -82,7 +82,7 @@ fn users_text_stays_text() {
     assert!(figures(&project)[0].words().concat().contains("<img"));
 
     let (report, page) = (report(&project), page(&project));
-    let shown = "&lt;img src=x onerror=alert(1)&gt; | *a* [b](c) `d` &amp;amp; e";
+    let shown = "&lt;img src=x onerror=alert(1)&gt; | *a* [b](c) `d` &amp;amp;e";
     for part in [&format!("<h1>{shown}</h1>"), &format!(">{shown}</td>"), "Ca<sup>2+</sup> <strong>bold</strong>"] {
         assert!(page.contains(part), "no `{part}` in {page}");
     }
