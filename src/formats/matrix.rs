@@ -9,6 +9,7 @@ use super::request::{Axis, Log};
 use super::sheet::Sheet;
 use crate::neuro::recording::Neurons;
 use crate::table::Column;
+use crate::text;
 
 pub struct Matrix {
     pub rows: usize,
@@ -45,9 +46,16 @@ impl Matrix {
             sheet.header.is_some() && (names::is_row_label(sheet.name(0)) || Role::Neuron.fits(sheet.name(0)));
         let has_labels = time != Some(0) && sheet.width() > 1 && (is_titled || sheet.is_wordy(0));
         // Beside a time in seconds, a column of frame numbers is no neuron.
-        let is_clock = |column: usize| time.is_some_and(|time| column == time || Role::Time.fits(sheet.name(column)));
-        let columns: Vec<usize> =
-            (usize::from(has_labels)..sheet.width()).filter(|&column| !is_clock(column)).collect();
+        let is_clock = |column: usize| {
+            Role::Time.fits(sheet.name(column))
+                && sheet.numbers(column).is_ok_and(|times| times.is_sorted_by(|a, b| a < b))
+        };
+        let is_spare = |&column: &usize| (column == 0 && has_labels) || (time.is_some() && is_clock(column));
+        let (spare, columns): (Vec<usize>, Vec<usize>) =
+            (0..sheet.width()).filter(|&column| Some(column) != time).partition(is_spare);
+        if time.is_some() && !spare.is_empty() {
+            log.note(format!("not used: {}", text::list(spare.iter().map(|&column| sheet.title(column)), 8)));
+        }
         let mut matrix = Self::of_columns(sheet, &columns, log)?;
         if has_labels && time.is_none() {
             matrix.row_names = Some(sheet.labels(0)?.iter().flatten().map(str::to_owned).collect());

@@ -9,6 +9,7 @@ mod delimited;
 mod element;
 pub mod encoding;
 mod fmci;
+mod frames;
 mod grid;
 mod hdf5;
 mod header;

@@ -121,6 +121,14 @@ impl Node {
         self.vector_len().or_else(|| self.texts().map(|texts| texts.len()))
     }
 
+    /// Whether it is a group of vectors with numbers in their names, such as `unit_1` and `unit_2`.
+    pub fn is_numbered_vectors(&self) -> bool {
+        let is_numbered = |(name, member): &(String, Node)| {
+            name.contains(|digit: char| digit.is_ascii_digit()) && member.vector_len().is_some()
+        };
+        self.members().len() > 1 && self.members().iter().all(is_numbered)
+    }
+
     /// The value of an array of one number.
     pub fn scalar(&self) -> Option<f64> {
         match self {
@@ -207,6 +215,9 @@ impl Node {
             Self::Numbers(_) if self.vector_len() == Some(1) => "one number".to_owned(),
             Self::Numbers(array) => format!("{} numbers", shape_text(&array.shape)),
             Self::Texts(texts) => text::count(texts.len(), "text"),
+            Self::Group(_) if let Some(data @ Self::Numbers(_)) = self.get("data") => {
+                format!("a group with {}", data.describe())
+            }
             Self::Group(group) => format!("a group of {}", group.members.len()),
             Self::List(items) => format!("a list of {}", items.len()),
             Self::Unreadable(what) => what.clone(),

@@ -7,7 +7,7 @@ use super::request::{Axis, Log, Request};
 use super::spikes::{self, Spikes};
 use super::timing::{self, TimeUnit};
 use super::variable::Variable;
-use super::{positions, traces};
+use super::{frames, positions};
 use crate::neuro::recording::{Imaging, Neurons};
 
 type Positions = Vec<Option<[f64; 2]>>;
@@ -94,12 +94,12 @@ pub fn series(root: &Node, series: &Node, request: &Request, log: &dyn Log) -> R
         table.and_then(|table| listed_neurons(table, &rows, log)).filter(|neurons| neurons.names.len() == lines.len());
     let neurons = listed.unwrap_or_else(|| Neurons::numbered(lines.len()));
     if let Some(times) = timestamps {
-        return traces::at_times(neurons, lines, times, Some(TimeUnit::S), request, log);
+        return frames::at_times(neurons, lines, times, Some(TimeUnit::S), request, log);
     }
     let start = series.get("starting_time");
     let stated_hz = start.and_then(|start| start.attribute("rate")?.parse().ok()).filter(|&rate: &f64| rate > 0.0);
     let rate_hz = timing::rate_hz(stated_hz.or_else(|| plane_rate_hz(root, table?, request, log)), request, log)?;
-    traces::at_rate(
+    frames::at_rate(
         neurons,
         lines,
         start.and_then(Node::scalar).filter(|start| start.is_finite()).unwrap_or(0.0),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result, bail};
 use flate2::read::MultiGzDecoder;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::grid::Grid;
 use super::node::Node;
@@ -16,7 +16,7 @@ use super::sheet::Sheet;
 use super::{axion, delimited, encoding, fmci, hdf5, imagej, inscopix, mat, mea, nest, npy, nwb, phy, suite2p, xlsx};
 use crate::table::parquet;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     /// Text with commas, semicolons, tabs, bars or spaces between its cells.
@@ -79,11 +79,14 @@ pub fn open(path: &Path, name: &str, request: &Request, log: &dyn Log) -> Result
     fs::File::open(path)?.take(4096).read_to_end(&mut start)?;
     if request.format != Some(Format::Raw) && hdf5::is_hdf5(&start) {
         let root = hdf5::read(path)?;
-        let found = match () {
-            () if start.starts_with(b"MATLAB") => Format::Mat,
-            () if nwb::is_nwb(&root) => Format::Nwb,
-            () if mea::is_mea(&root) => Format::Mea,
-            () => Format::Hdf5,
+        let found = if start.starts_with(b"MATLAB") {
+            Format::Mat
+        } else if nwb::is_nwb(&root) {
+            Format::Nwb
+        } else if mea::is_mea(&root) {
+            Format::Mea
+        } else {
+            Format::Hdf5
         };
         let allowed = [Format::Mat, Format::Nwb, Format::Mea, Format::Hdf5];
         return Ok(Source { format: settle(found, &allowed, request)?, content: Content::Tree(root) });
@@ -149,13 +152,10 @@ fn settle(found: Format, allowed: &[Format], request: &Request) -> Result<Format
 }
 
 fn folder(path: &Path, request: &Request) -> Result<Source> {
-    let found = match () {
-        () if phy::is_phy(path) => Format::Phy,
-        () if suite2p::is_suite2p(path) => Format::Suite2p,
-        () => {
-            bail!("the folder has neither Phy's `spike_times.npy` nor suite2p's `F.npy`; name a file or a folder in it")
-        }
-    };
+    if !phy::is_phy(path) && !suite2p::is_suite2p(path) {
+        bail!("the folder has neither Phy's `spike_times.npy` nor suite2p's `F.npy`; name a file or a folder in it");
+    }
+    let found = if phy::is_phy(path) { Format::Phy } else { Format::Suite2p };
     Ok(Source {
         format: settle(found, &[Format::Phy, Format::Suite2p], request)?,
         content: Content::Folder(path.to_owned()),
@@ -213,10 +213,12 @@ fn text(bytes: Vec<u8>, extension: &str, request: &Request, log: &dyn Log) -> Re
 /// The table in a grid, and the program that wrote it; the format is `plain` if no program is recognised.
 fn sheet(grid: Grid, plain: Format, request: &Request, log: &dyn Log) -> Result<(Format, Sheet)> {
     let allowed = [plain, Format::Csv, Format::Axion, Format::Inscopix, Format::Imagej, Format::Nest];
-    let found = match () {
-        () if axion::is_axion(&grid) => Format::Axion,
-        () if inscopix::has_statuses(&grid) => Format::Inscopix,
-        () => plain,
+    let found = if axion::is_axion(&grid) {
+        Format::Axion
+    } else if inscopix::has_statuses(&grid) {
+        Format::Inscopix
+    } else {
+        plain
     };
     let format = settle(found, &allowed, request)?;
     let sheet = match format {

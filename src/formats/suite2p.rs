@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, bail};
 
 use super::node::Node;
 use super::request::{Axis, Log, Request};
-use super::{npy, positions, timing, traces, variable};
+use super::{frames, npy, positions, timing, traces, variable};
 use crate::neuro::recording::{Imaging, Neurons};
 use crate::text;
 
@@ -37,7 +37,7 @@ pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Imaging> 
     if request.rate_hz.is_none() {
         log.note(format!("the rate is the {rate_hz} Hz that suite2p was given as `fs`; `rate_hz` overrides this"));
     }
-    traces::at_rate(neurons, kept.iter().map(|&roi| std::mem::take(&mut lines[roi])).collect(), 0.0, rate_hz)
+    frames::at_rate(neurons, kept.iter().map(|&roi| std::mem::take(&mut lines[roi])).collect(), 0.0, rate_hz)
 }
 
 /// The folders that hold traces, relative to `folder`: itself, or its `plane0`, `plane1` and `combined`.

@@ -2,6 +2,7 @@
 
 use anyhow::{Context as _, Result, bail};
 
+use super::frames::{at_rate, at_times, time_column};
 use super::matrix::Matrix;
 use super::names::{self, Role};
 use super::node::Node;
@@ -9,10 +10,10 @@ use super::number::is_whole;
 use super::request::{Axis, Label, Log, Request};
 use super::sheet::Sheet;
 use super::source::{Content, Format, Source};
-use super::timing::{self, Scale, TimeUnit};
+use super::timing;
 use super::variable::{self, Variable};
 use super::{imagej, nwb, positions, raw, suite2p};
-use crate::neuro::recording::{Clock, Imaging, Neurons};
+use crate::neuro::recording::{Imaging, Neurons};
 use crate::text;
 
 pub fn read(source: &Source, request: &Request, log: &dyn Log) -> Result<Imaging> {
@@ -48,33 +49,49 @@ fn from_sheet(sheet: &Sheet, format: Format, request: &Request, log: &dyn Log) -
     let Some(time) = found.or_else(|| unnamed_times(sheet)) else {
         return from_matrix(&Matrix::of_sheet(sheet, None, log)?, request, log);
     };
-    if let Some(column) =
-        Role::Neuron.find(sheet.names()).filter(|&column| sheet.texts(column).labels.len() < sheet.rows())
-    {
-        bail!(
-            "{} names a neuron in each row: for spikes use `read-spikes`, and give traces a column each",
-            sheet.title(column)
-        );
+    let repeats = |&column: &usize| sheet.width() > 2 && sheet.texts(column).labels.len() * 2 <= sheet.rows();
+    if let Some(neuron) = Role::Neuron.find(sheet.names()).filter(repeats) {
+        return from_long_form(sheet, neuron, time, request, log);
     }
     let matrix = Matrix::of_sheet(sheet, Some(time), log)?;
     let (times, unit) = time_column(sheet, time)?;
     at_times(matrix.neurons(Axis::Columns, log)?, matrix.lines(Axis::Columns, log)?, times, unit, request, log)
 }
 
+/// A table with a row for each neuron in each frame.
+fn from_long_form(sheet: &Sheet, neuron: usize, time: usize, request: &Request, log: &dyn Log) -> Result<Imaging> {
+    let is_value = |&column: &usize| column != neuron && column != time && !names::is_row_label(sheet.name(column));
+    let (owners, times) = (sheet.labels(neuron)?, sheet.finite_numbers(time)?);
+    let mut rows: Vec<usize> = (0..sheet.rows()).collect();
+    rows.sort_by(|&a, &b| owners.codes[a].cmp(&owners.codes[b]).then(times[a].total_cmp(&times[b])));
+    let mut runs: Vec<&[usize]> = rows.chunk_by(|&a, &b| owners.codes[a] == owners.codes[b]).collect();
+    let name = |run: &[usize]| owners.get(run[0]).unwrap_or_default();
+    runs.sort_by(|a, b| text::natural_order(name(a), name(b)));
+    let pick = |run: &[usize], values: &[f64]| run.iter().map(|&row| values[row]).collect::<Vec<f64>>();
+    let frames = pick(runs[0], &times);
+    let columns: Vec<usize> = (0..sheet.width()).filter(is_value).collect();
+    let (&[column], true) = (&columns[..], runs.iter().all(|run| pick(run, &times) == frames)) else {
+        bail!(
+            "{} names a neuron in each row, but the neurons do not have one value each at the same times; for spikes, use `read-spikes`",
+            sheet.title(neuron)
+        );
+    };
+    let (values, neurons) =
+        (sheet.numbers(column)?, Neurons::named(runs.iter().map(|run| name(run).to_owned()).collect()));
+    at_times(
+        neurons,
+        runs.iter().map(|run| pick(run, &values)).collect(),
+        frames,
+        names::time_unit(sheet.name(time)),
+        request,
+        log,
+    )
+}
+
 /// A first column with no name, if it holds fractions: pandas writes an index of times so.
 fn unnamed_times(sheet: &Sheet) -> Option<usize> {
     let is_unnamed = sheet.header.is_some() && sheet.name(0).is_empty();
     (is_unnamed && !sheet.finite_numbers(0).ok()?.into_iter().all(is_whole)).then_some(0)
-}
-
-/// A column of ascending times, and the unit in its name.
-pub fn time_column(sheet: &Sheet, column: usize) -> Result<(Vec<f64>, Option<TimeUnit>)> {
-    let times = sheet.finite_numbers(column)?;
-    if let Some(row) = (1..times.len()).find(|&row| times[row] <= times[row - 1]) {
-        let [earlier, later] = [row - 1, row].map(|row| text::number(times[row]));
-        bail!("{}, {}: the time {later} does not come after {earlier}", sheet.place(row), sheet.title(column));
-    }
-    Ok((times, names::time_unit(sheet.name(column))))
 }
 
 fn from_matrix(matrix: &Matrix, request: &Request, log: &dyn Log) -> Result<Imaging> {
@@ -99,22 +116,20 @@ fn from_matrix(matrix: &Matrix, request: &Request, log: &dyn Log) -> Result<Imag
 
 fn from_tree(root: &Node, format: Format, request: &Request, log: &dyn Log) -> Result<Imaging> {
     let start = variable::start(root, request.variable.as_deref())?;
-    let is_other = |variable: &Variable| {
-        [Role::Time, Role::Neuron, Role::Positions, Role::Network, Role::X, Role::Y]
-            .iter()
-            .any(|role| role.fits(variable.name()))
-    };
     let is_matrix = |variable: &Variable| {
-        !is_other(variable)
-            && (variable.node.sides().is_some_and(|sides| sides.len() == 2) || is_list_of_traces(&variable.node))
+        (variable.node.sides().is_some_and(|sides| sides.len() == 2) || are_traces(variable)) && !variable.is_anatomy()
     };
-    let is_vector =
-        |variable: &Variable| !is_other(variable) && variable.node.vector_len().is_some_and(|length| length > 1);
-    let found = match () {
-        () if format == Format::Nwb && nwb::is_series(&start) => start,
-        () if start.node.sides().is_some() || is_list_of_traces(&start.node) => start,
-        () if format == Format::Nwb => start.only("traces", &[&nwb::is_roi_series, &nwb::is_electrical_series], log)?,
-        () => start.only("traces", &[&is_matrix, &is_vector], log)?,
+    let is_trace = |variable: &Variable| {
+        variable.is_vector()
+            && !variable.is_anatomy()
+            && !Role::Time.fits(variable.name())
+            && !Role::Neuron.fits(variable.name())
+    };
+    let found = match format {
+        _ if start.node.sides().is_some() || are_traces(&start) => start,
+        Format::Nwb if nwb::is_series(&start) => start,
+        Format::Nwb => start.only("traces", &[&nwb::is_roi_series, &nwb::is_electrical_series], log)?,
+        _ => start.only("traces", &[&is_matrix, &is_trace], log)?,
     };
     match format {
         Format::Nwb if nwb::is_series(&found) => found.blame(nwb::series(root, &found.node, request, log)),
@@ -123,25 +138,28 @@ fn from_tree(root: &Node, format: Format, request: &Request, log: &dyn Log) -> R
     }
 }
 
-/// Whether a node is a cell array of vectors of one length.
-fn is_list_of_traces(node: &Node) -> bool {
-    let Node::List(items) = node else { return false };
-    items
-        .first()
-        .and_then(Node::vector_len)
-        .is_some_and(|length| length > 1 && items.iter().all(|item| item.vector_len() == Some(length)))
+/// Whether a variable is a cell array, or a numbered group, of vectors of one length.
+fn are_traces(variable: &Variable) -> bool {
+    let lengths: Vec<Option<usize>> = match &variable.node {
+        Node::List(items) => items.iter().map(Node::vector_len).collect(),
+        group if group.is_numbered_vectors() => group.members().iter().map(|(_, member)| member.vector_len()).collect(),
+        _ => return false,
+    };
+    lengths.first().is_some_and(|first| *first > Some(1) && lengths.iter().all(|length| length == first))
+}
+
+/// The children of a variable as the rows of a matrix.
+fn stack(variable: &Variable, log: &dyn Log) -> Result<Matrix> {
+    let children = variable.children_in_order();
+    let values = children.iter().map(|child| child.node.values(log)).collect::<Result<Vec<_>>>()?.concat();
+    let mut matrix = Matrix::dense(children.len(), values.len() / children.len(), false, values);
+    matrix.row_names = Some(children.iter().map(|child| child.name().to_owned()).collect());
+    matrix.labelled_axis = Some(Axis::Rows);
+    Ok(matrix)
 }
 
 fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> Result<Imaging> {
-    let matrix = match &variable.node {
-        Node::List(items) => {
-            let values = items.iter().map(|item| item.values(log)).collect::<Result<Vec<_>>>()?.concat();
-            let mut matrix = Matrix::dense(items.len(), values.len() / items.len(), false, values);
-            matrix.labelled_axis = Some(Axis::Rows);
-            matrix
-        }
-        array => array.matrix(log)?,
-    };
+    let matrix = if are_traces(variable) { stack(variable, log)? } else { variable.node.matrix(log)? };
     let mut imaging = match times_beside(variable, &matrix, request)? {
         None => from_matrix(&matrix, request, log)?,
         Some(times) => {
@@ -181,74 +199,4 @@ pub fn note_rejected(rejected: usize, all: usize, log: &dyn Log) {
             "left out {rejected} of {all} ROIs that are not marked as cells; `keep_rejected = true` reads them all"
         ));
     }
-}
-
-/// Traces whose frames come at a steady rate.
-pub fn at_rate(neurons: Neurons, traces: Vec<Vec<f64>>, start_s: f64, rate_hz: f64) -> Result<Imaging> {
-    let frames = frames(&traces)?;
-    let times_s = (0..frames).map(|frame| start_s + frame as f64 / rate_hz).collect();
-    Ok(Imaging { neurons, clock: steady_clock(start_s, frames, rate_hz), times_s, traces })
-}
-
-pub fn steady_clock(start_s: f64, frames: usize, rate_hz: f64) -> Clock {
-    Clock { start_s, stop_s: Some(start_s + frames as f64 / rate_hz), frame_s: Some(rate_hz.recip()) }
-}
-
-/// Traces with a time for each frame, in the `stated` unit.
-pub fn at_times(
-    neurons: Neurons,
-    mut traces: Vec<Vec<f64>>,
-    mut times: Vec<f64>,
-    stated: Option<TimeUnit>,
-    request: &Request,
-    log: &dyn Log,
-) -> Result<Imaging> {
-    if frames(&traces)? != times.len() {
-        bail!("there are {} times for {} frames", times.len(), traces[0].len());
-    }
-    let untimed = times.iter().filter(|time| time.is_nan()).count();
-    if untimed > 0 {
-        log.warn(format!("left out {} whose time is NaN", text::count(untimed, "frame")));
-        for trace in &mut traces {
-            *trace = trace.iter().zip(&times).filter(|(_, time)| !time.is_nan()).map(|(value, _)| *value).collect();
-        }
-        times.retain(|time| !time.is_nan());
-    }
-    let (clock, times_s) = clock(times, stated, request, log)?;
-    Ok(Imaging { neurons, clock, times_s, traces })
-}
-
-/// The clock of frames at these times, and the times in seconds.
-pub fn clock(times: Vec<f64>, stated: Option<TimeUnit>, request: &Request, log: &dyn Log) -> Result<(Clock, Vec<f64>)> {
-    let scale = Scale::of(times.iter().copied(), stated, request, log)?;
-    let times_s: Vec<f64> = times.into_iter().map(|time| scale.seconds(time)).collect();
-    let is_misplaced =
-        |&frame: &usize| !times_s[frame].is_finite() || (frame > 0 && times_s[frame] <= times_s[frame - 1]);
-    if let Some(frame) = (0..times_s.len()).find(is_misplaced) {
-        bail!("the time of frame {} is infinite, or does not come after the one before", frame + 1);
-    }
-    let (Some(&start_s), Some(&last_s)) = (times_s.first(), times_s.last()) else { bail!("there are no frames") };
-    let frame_s = timing::frame_s(&times_s).or(scale.frame_s);
-    if let Some(frame_s) = frame_s {
-        if let Some(rate_hz) = request.rate_hz.filter(|rate_hz| (rate_hz * frame_s - 1.0).abs() > 0.01) {
-            log.warn(format!(
-                "the file's times give {:.4} frames a second, and are used in place of `rate_hz` = {rate_hz}",
-                frame_s.recip()
-            ));
-        }
-        let gaps: Vec<f64> =
-            times_s.windows(2).filter(|pair| pair[1] - pair[0] > 1.75 * frame_s).map(|pair| pair[0]).collect();
-        if let Some(&first_s) = gaps.first() {
-            log.warn(format!(
-                "the times have {}, the first after {} s",
-                text::count(gaps.len(), "gap"),
-                text::number(first_s)
-            ));
-        }
-    }
-    Ok((Clock { start_s, stop_s: frame_s.map(|frame_s| last_s + frame_s), frame_s }, times_s))
-}
-
-fn frames(traces: &[Vec<f64>]) -> Result<usize> {
-    traces.first().map(Vec::len).filter(|&frames| frames > 0).context("there are no traces, or they have no frames")
 }

@@ -34,9 +34,24 @@ impl Variable {
         if self.path.is_empty() { result } else { result.with_context(|| format!("`{}`", self.path)) }
     }
 
+    pub fn is_vector(&self) -> bool {
+        self.node.vector_len().is_some_and(|length| length > 1)
+    }
+
+    /// Whether its name and its shape are those of positions or of a network, and so not of a recording.
+    pub fn is_anatomy(&self) -> bool {
+        let is = |role: Role| role.fits(self.name());
+        match self.node.sides().as_deref() {
+            Some(&[rows, columns]) if rows.min(columns) <= 3 => is(Role::Positions) || is(Role::Network),
+            Some(&[rows, columns]) => rows == columns && is(Role::Network),
+            _ => is(Role::X) || is(Role::Y),
+        }
+    }
+
     /// The unit of time that its `unit` attribute or its name gives.
     pub fn time_unit(&self) -> Option<TimeUnit> {
-        time_unit(self.name(), &self.node)
+        let attribute = self.node.attribute("unit").or(self.node.attribute("units"));
+        attribute.and_then(names::time_unit).or_else(|| names::time_unit(self.name()).filter(|_| self.name().len() > 1))
     }
 
     /// Distinct names from a variable beside this one, such as `unit_ids`, that `suit` the neurons.
@@ -56,6 +71,13 @@ impl Variable {
         let path = if self.path.is_empty() { name.to_owned() } else { format!("{}/{name}", self.path) };
         let parent = if matches!(self.node, Node::Group(_)) { &self.node } else { &self.parent };
         Self { path, node: node.clone(), parent: parent.clone() }
+    }
+
+    /// The children in the order of neurons. HDF5 lists a group's members by their spelling, with 10 before 2.
+    pub fn children_in_order(&self) -> Vec<Self> {
+        let mut children = self.children();
+        children.sort_by(|a, b| text::natural_order(a.name(), b.name()));
+        children
     }
 
     /// The members of a group or the items of a list.
@@ -126,9 +148,14 @@ impl Variable {
     }
 }
 
-/// The variable that the key `variable` names, or the whole tree.
+/// The variable that the key `variable` names, or the whole tree. The end of a path will do if no other ends so.
 pub fn start(root: &Node, path: Option<&str>) -> Result<Variable> {
-    Variable::root(root).at(path.unwrap_or_default()).context("`variable`")
+    let (root, path) = (Variable::root(root), path.unwrap_or_default());
+    root.at(path).or_else(|error| {
+        let ending = format!("/{path}");
+        let mut found = root.search(&|variable| variable.path.ends_with(&ending));
+        found.pop().filter(|_| found.is_empty()).ok_or(error).context("`variable`")
+    })
 }
 
 /// The error of having several things to choose from, each with its path and a description.
@@ -136,11 +163,6 @@ pub fn several(things: &str, choices: Vec<(String, String)>) -> anyhow::Error {
     let listed = text::list(choices.iter().map(|(path, about)| format!("`{path}` ({about})")), 20);
     let message = format!("there are several {things}; set `variable` to one of {listed}");
     Unstated { key: "variable", choices: choices.into_iter().map(|(path, _)| path).collect(), message }.into()
-}
-
-pub fn time_unit(name: &str, node: &Node) -> Option<TimeUnit> {
-    let attribute = node.attribute("unit").or(node.attribute("units"));
-    attribute.and_then(names::time_unit).or_else(|| names::time_unit(name).filter(|_| name.len() > 1))
 }
 
 /// The length that the members in two roles share, if a group has both.

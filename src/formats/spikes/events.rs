@@ -117,9 +117,11 @@ pub fn has_named_rows(sheet: &Sheet) -> bool {
 /// Whether one of the first two lines of a narrow matrix could number neurons.
 pub fn has_neuron_line(matrix: &Matrix, log: &dyn Log) -> Result<bool> {
     let lines = matrix.lines(if matrix.columns <= 3 { Axis::Columns } else { Axis::Rows }, log)?;
-    // Two trains of sample numbers are whole too, but they ascend and never repeat.
+    // Two trains of sample numbers are whole too, but they never repeat a number, as neurons that fire again do.
     let numbers_neurons = |line: &Vec<f64>| {
-        distinct_wholes(line).is_some() && (line.len() <= 3 || !line.is_sorted_by(|a, b| a < b) || line[0] <= 1.0)
+        let is_short_list = line.len() <= 3 || (line.len() <= 20 && (line[0] <= 1.0 || !line.is_sorted()));
+        line.iter().all(|&value| value >= 0.0)
+            && distinct_wholes(line).is_some_and(|distinct| distinct < line.len() || is_short_list)
     };
     Ok(lines.iter().take(2).any(numbers_neurons))
 }

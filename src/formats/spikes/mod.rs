@@ -20,7 +20,7 @@ use super::sheet::Sheet;
 use super::source::{Content, Format, Source};
 use super::timing::TimeUnit;
 use super::variable::{self, Variable};
-use super::{fmci, mea, nwb, phy, positions};
+use super::{fmci, frames, mea, nwb, phy, positions};
 use crate::neuro::recording::{Neurons, Recording};
 
 pub struct Spikes {
@@ -108,7 +108,7 @@ fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Spikes>
         Layout::Trains => trains::from_matrix(&matrix, None, request, log),
         Layout::Raster => {
             sheet.check_whole_lines()?;
-            let times = time.map(|time| super::traces::time_column(sheet, time)).transpose()?;
+            let times = time.map(|time| frames::time_column(sheet, time)).transpose()?;
             raster::read(&matrix, times, request, log)
         }
     }
@@ -116,21 +116,16 @@ fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Spikes>
 
 fn from_tree(root: &Node, format: Format, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let start = variable::start(root, request.variable.as_deref())?;
-    let found = match () {
-        () if format == Format::Nwb && request.variable.is_none() => start.only("spikes", &[&nwb::is_units], log)?,
-        () if request.variable.is_some() && (start.node.sides().is_some() || trains::is_list(&start.node)) => start,
-        () if request.layout == Some(Layout::Trains) && trains::is_group(&start.node) => start,
-        () if request.time_column.is_some()
-            && !request.neuron_column.is_empty()
-            && !start.node.members().is_empty() =>
-        {
-            return start.blame(events::from_group(&start, request, log));
-        }
-        () => start.only(
-            "spikes",
-            &[&could_be_spikes, &|variable| variable.node.vector_len().is_some_and(|length| length > 1)],
-            log,
-        )?,
+    let (node, is_named) = (&start.node, request.variable.is_some());
+    if request.time_column.is_some() && !request.neuron_column.is_empty() && !node.members().is_empty() {
+        return start.blame(events::from_group(&start, request, log));
+    }
+    let is_chosen = (is_named && (node.sides().is_some() || trains::is_list(node)))
+        || ((is_named || request.layout == Some(Layout::Trains)) && trains::is_group(node));
+    let found = match format {
+        _ if is_chosen => start,
+        Format::Nwb if !is_named => start.only("spikes", &[&nwb::is_units], log)?,
+        _ => start.only("spikes", &[&could_be_spikes, &Variable::is_vector], log)?,
     };
     let mut spikes = found.blame(from_variable(root, &found, request, log))?;
     positions::find_beside(&found, &mut spikes.recording.neurons, log);
@@ -139,12 +134,11 @@ fn from_tree(root: &Node, format: Format, request: &Request, log: &dyn Log) -> R
 
 fn could_be_spikes(variable: &Variable) -> bool {
     let node = &variable.node;
-    let is_other = [Role::Positions, Role::Network, Role::X, Role::Y].iter().any(|role| role.fits(variable.name()));
     let is_matrix = node.sides().is_some_and(|sides| sides.len() == 2);
     nwb::is_units(variable)
         || events::group_len(node).is_some()
-        || trains::is_numbered_group(node)
-        || (!is_other && (is_matrix || trains::is_list(node)))
+        || node.is_numbered_vectors()
+        || ((is_matrix || trains::is_list(node)) && !variable.is_anatomy())
 }
 
 fn from_variable(root: &Node, variable: &Variable, request: &Request, log: &dyn Log) -> Result<Spikes> {
@@ -192,18 +186,22 @@ struct Survey {
     has_gaps: bool,
     are_counts: bool,
     largest: f64,
+    /// Whether nine steps in ten go up, as they do in spike times with a few out of order, and never in a trace.
+    is_mostly_rising: bool,
 }
 
 impl Survey {
     fn of(matrix: &Matrix) -> Self {
-        let mut survey = Self { nonzero: 0, has_gaps: false, are_counts: true, largest: 0.0 };
+        let mut survey = Self { nonzero: 0, has_gaps: false, are_counts: true, largest: 0.0, is_mostly_rising: false };
+        let (mut last, mut falls) = (f64::NEG_INFINITY, 0);
         matrix.for_each_nonzero(Axis::Rows, |_, _, value| {
             survey.nonzero += 1;
+            falls += usize::from(value < mem::replace(&mut last, value));
             survey.has_gaps |= value.is_nan();
             survey.are_counts &= value.is_nan() || (value > 0.0 && is_whole(value));
             survey.largest = survey.largest.max(value);
         });
-        survey
+        Self { is_mostly_rising: falls * 10 <= survey.nonzero, ..survey }
     }
 
     /// Whether the entries are zeros and ones, or small counts among mostly zeros.
@@ -216,29 +214,27 @@ impl Survey {
 /// The layout that a matrix's values show.
 fn layout(matrix: &Matrix, log: &dyn Log) -> Result<Layout> {
     let survey = Survey::of(matrix);
-    let narrow = matrix.count(matrix.shorter_axis());
-    let is_labelled = matrix.labelled_axis.is_some();
-    let is_sorted = || trains::sorted_axis(matrix).is_some();
-    let (layout, reading) = match () {
-        () if survey.nonzero > 0 && survey.is_raster(matrix) => return Ok(Layout::Raster),
-        () if survey.nonzero == 0 && matrix.rows > 0 => return Ok(Layout::Raster),
-        () if narrow <= 1 && matrix.columns != 2 => return Ok(Layout::Trains),
-        () if !is_labelled && !survey.has_gaps && narrow <= 3 && events::has_neuron_line(matrix, log)? => {
-            return Ok(Layout::Events);
-        }
-        () if is_sorted() => (Layout::Trains, "ascend, and are read as spike times"),
-        () if survey.are_counts && survey.largest <= 100.0 => {
-            (Layout::Raster, "are whole numbers, and are read as counts of spikes")
-        }
-        () => {
-            let message = format!(
-                "the {} x {} values are not counts of spikes, a list of neurons and times, or ascending spike times; if \
+    let shorter = matrix.count(matrix.shorter_axis());
+    let could_be_events =
+        (shorter > 1 || matrix.columns == 2) && shorter <= 3 && matrix.labelled_axis.is_none() && !survey.has_gaps;
+    if matrix.rows > 0 && survey.is_raster(matrix) {
+        Ok(Layout::Raster)
+    } else if could_be_events && events::has_neuron_line(matrix, log)? {
+        Ok(Layout::Events)
+    } else if trains::sorted_axis(matrix).is_some() {
+        log.note("the values ascend, and are read as spike times; `layout` overrides this".to_owned());
+        Ok(Layout::Trains)
+    } else if survey.are_counts && survey.largest <= 100.0 {
+        log.note("the values are whole numbers, and are read as counts of spikes; `layout` overrides this".to_owned());
+        Ok(Layout::Raster)
+    } else if shorter == 1 && survey.is_mostly_rising {
+        Ok(Layout::Trains)
+    } else {
+        let message = format!(
+            "the {} x {} values are not counts of spikes, a list of neurons and times, or ascending spike times; if \
                  they are traces, use `read-traces`, and otherwise set `layout`",
-                matrix.rows, matrix.columns
-            );
-            return Err(Unstated::error("layout", message));
-        }
-    };
-    log.note(format!("the values {reading}; `layout` overrides this"));
-    Ok(layout)
+            matrix.rows, matrix.columns
+        );
+        Err(Unstated::error("layout", message))
+    }
 }

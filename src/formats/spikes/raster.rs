@@ -5,7 +5,7 @@ use anyhow::{Result, bail};
 use super::{Spikes, Survey, Times};
 use crate::formats::matrix::Matrix;
 use crate::formats::request::{Axis, Layout, Log, Request};
-use crate::formats::{timing, traces};
+use crate::formats::{frames, timing};
 use crate::neuro::recording::{Clock, Recording, Train};
 use crate::text;
 
@@ -28,13 +28,13 @@ pub fn read(matrix: &Matrix, times: Option<Times>, request: &Request, log: &dyn 
     let neurons = matrix.neurons(axis, log)?;
     let (clock, time_s): (Clock, Box<dyn Fn(usize) -> f64>) = match times {
         Some((times, unit)) => {
-            let (clock, times_s) = traces::clock(times, unit, request, log)?;
+            let (clock, times_s) = frames::clock(times, unit, request, log)?;
             (clock, Box::new(move |frame| times_s[frame]))
         }
         None => {
             let rate_hz = timing::rate_hz(None, request, log)?;
             (
-                traces::steady_clock(0.0, matrix.count(axis.other()), rate_hz),
+                frames::steady_clock(0.0, matrix.count(axis.other()), rate_hz),
                 Box::new(move |frame| frame as f64 / rate_hz),
             )
         }

@@ -49,23 +49,12 @@ pub fn is_group(node: &Node) -> bool {
     !node.members().is_empty() && node.members().iter().all(|(_, member)| member.vector_len().is_some())
 }
 
-/// Whether a node is a group of vectors whose names differ only by a number, such as `unit_1` and `unit_2`.
-pub fn is_numbered_group(node: &Node) -> bool {
-    let stems: Vec<String> =
-        node.members().iter().map(|(name, _)| name.replace(|digit: char| digit.is_ascii_digit(), "")).collect();
-    stems.len() > 1 && stems.iter().all(|stem| *stem == stems[0]) && is_group(node)
-}
-
 /// Reads a list or a group of vectors.
 pub fn from_children(variable: &Variable, request: &Request, log: &dyn Log) -> Result<Spikes> {
-    let mut children = variable.children();
+    let children = variable.children_in_order();
     let names = match variable.node {
         Node::List(_) => variable.names_beside(|names| names.len() == children.len(), log),
-        _ => {
-            // HDF5 lists a group's members by their spelling.
-            children.sort_by(|a, b| text::natural_order(a.name(), b.name()));
-            Some(children.iter().map(|child| child.name().to_owned()).collect())
-        }
+        _ => Some(children.iter().map(|child| child.name().to_owned()).collect()),
     };
     let neurons = names.map_or_else(|| Neurons::numbered(children.len()), Neurons::named);
     let trains = children.iter().map(|child| child.blame(child.node.values(log))).collect::<Result<_>>()?;

@@ -165,6 +165,13 @@ pub fn place(neurons: &mut Neurons, positions: Positions, context: &Context) -> 
             let by_name: HashMap<&String, _> = listed.names.iter().zip(listed.positions).collect();
             neurons.positions = neurons.names.iter().map(|name| *by_name.get(name)?).collect();
             let unlisted: Vec<&String> = neurons.names.iter().filter(|name| !by_name.contains_key(name)).collect();
+            // The same neurons numbered from 0 and from 1 would each get a neighbour's position.
+            if !unlisted.is_empty() && listed.names.len() == count {
+                bail!(
+                    "`positions` has a row for each neuron, but under other names: it lacks {}",
+                    text::list(unlisted, 10)
+                );
+            }
             if !unlisted.is_empty() {
                 context.warn(format!("`positions` lacks {}", text::list(unlisted, 10)));
             }

@@ -1,0 +1,60 @@
+//! `spikerun inspect`.
+
+use super::*;
+
+/// Inspects a sample, and makes what it prints the project's experiment.
+fn inspected(name: &str) -> (Project, String) {
+    let project = Project::new("");
+    let path = repository("tests/cli/reading/samples").join(name);
+    let printed = project.spikerun(&["inspect", path.to_str().unwrap()]).exits(0).stdout;
+    project.write("x.toml", &printed);
+    (project, printed)
+}
+
+#[test]
+fn what_it_prints_is_an_experiment_that_reads_the_file() {
+    for (name, table, rows) in [
+        ("mea.h5", "spikes.spikes", 5),
+        ("book.xlsx", "spikes.spikes", 5),
+        ("events.parquet", "spikes.spikes", 5),
+        ("suite2p", "traces.traces", 4),
+    ] {
+        let (project, _) = inspected(name);
+        project.run();
+        assert_eq!(project.table(table).rows.len(), rows, "{name}");
+    }
+}
+
+#[test]
+fn it_lists_the_variables_and_leaves_a_missing_rate_to_the_user() {
+    let (project, printed) = inspected("packed.mat");
+    for part in
+        ["raster: 10 x 3 numbers", "5 spikes of 3 neurons", "variable = \"imaging/dff\"", "2 links among 3 neurons"]
+    {
+        assert!(printed.contains(part), "{part} is not in:\n{printed}");
+    }
+    fails(&project).says("set `rate_hz`");
+    project.replace("# rate_hz = ?", "rate_hz = 10").run();
+    assert_eq!(brief(&project.table("spikes.spikes"), &["neuron", "time_s"]), SPIKES);
+}
+
+#[test]
+fn odd_names_survive_in_the_step() {
+    let project = Project::new("");
+    let printed = project
+        .write("a {b} \"c\".csv", "source,target\n\"x\ty\",z\n")
+        .spikerun(&["inspect", "a {b} \"c\".csv"])
+        .exits(0)
+        .stdout;
+    project.write("x.toml", printed).run();
+    assert_eq!(project.table("network.edges").texts("source"), ["x\ty"]);
+}
+
+#[test]
+fn a_file_that_no_step_reads_is_an_error_with_its_cause() {
+    let project = Project::new("");
+    project.write("pointer.mat", "version https://git-lfs.github.com/spec/v1\noid sha256:0\n");
+    for (name, cause) in [("pointer.mat", "git lfs pull"), ("absent.csv", "No such file")] {
+        assert_ne!(project.spikerun(&["inspect", name]).says(name).says(cause).status, Some(0));
+    }
+}
