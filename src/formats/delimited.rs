@@ -41,7 +41,7 @@ fn comment(text: &str) -> Option<&str> {
     after.starts_with([' ', '\n']).then_some(after)
 }
 
-/// The separator that uncovers most numbers, among those that split a good part of the first lines.
+/// The separator that splits the first lines evenly or else, of those that split a good part, uncovers most numbers.
 fn separator(text: &str) -> char {
     let is_content = |line: &&str| !line.trim().is_empty() && comment(line).is_none();
     let lines: Vec<&str> =
@@ -51,14 +51,15 @@ fn separator(text: &str) -> char {
         let mut cells = Vec::new();
         let counts = lines.iter().filter_map(|line| {
             split_row(line, separator, true, &mut cells)?;
-            Some((cells.len(), cells.iter().filter(|cell| is_number(cell.trim())).count()))
+            Some((cells.len(), cells.iter().filter(|cell| is_number(cell.trim()) && !cell.starts_with(',')).count()))
         });
         counts.filter(|&(cells, _)| cells > 1).collect()
     };
     let scores = [',', '|', ';', '\t'].into_iter().filter_map(|separator| {
         let counts = split(separator);
         let numbers: usize = counts.iter().map(|&(_, numbers)| numbers).sum();
-        (counts.len() * 3 >= lines.len()).then_some(((numbers, counts.len()), separator))
+        let is_even = counts.len() == lines.len() && counts.iter().all(|&(cells, _)| cells == counts[0].0);
+        (counts.len() * 3 >= lines.len()).then_some(((is_even, numbers, counts.len()), separator))
     });
     let is_spaced = || split(SPACES).iter().filter(|(cells, numbers)| cells == numbers).count() * 2 > lines.len();
     match scores.max_by_key(|&(score, _)| score) {

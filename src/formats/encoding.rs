@@ -17,7 +17,7 @@ pub fn decode_as(bytes: &[u8], label: Option<&str>) -> Result<String> {
             let encoding = match (marked(bytes), label) {
                 (Some(encoding), _) => encoding,
                 (None, Some(label)) => by_label(label)?,
-                (None, None) if str::from_utf8(bytes).is_ok() => UTF_8,
+                (None, None) if is_mostly_utf8(bytes) => UTF_8,
                 (None, None) => WINDOWS_1252,
             };
             let (text, is_damaged) = encoding.decode_with_bom_removal(bytes);
@@ -40,7 +40,19 @@ pub fn by_label(label: &str) -> Result<&'static Encoding> {
 
 /// Whether nothing in the bytes tells their encoding, so that [`decode`] falls back on Windows-1252.
 pub fn is_legacy(bytes: &[u8]) -> bool {
-    marked(bytes).is_none() && !bytes.starts_with(&[0, 0, 0xFE, 0xFF]) && str::from_utf8(bytes).is_err()
+    marked(bytes).is_none() && !bytes.starts_with(&[0, 0, 0xFE, 0xFF]) && !is_mostly_utf8(bytes)
+}
+
+/// Whether the text is UTF-8 but for a stray byte, which is better reported than allowed to garble every accent.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    if str::from_utf8(bytes).is_ok() {
+        return true;
+    }
+    let balance = |chunk: std::str::Utf8Chunk| {
+        chunk.valid().chars().filter(|character| !character.is_ascii()).count() as i64
+            - 2 * chunk.invalid().len() as i64
+    };
+    bytes.utf8_chunks().map(balance).sum::<i64>() > 0
 }
 
 /// Whether the start of a file could be text in some encoding.
@@ -112,6 +124,10 @@ mod tests {
     #[test]
     fn damage_is_reported_with_its_line() {
         assert_eq!(decode(b"\xEF\xBB\xBFa\nb\xFF").unwrap_err().to_string(), "line 2 is not valid UTF-8");
+        assert_eq!(
+            decode(&["ééé\n".as_bytes(), b"\xE9"].concat()).unwrap_err().to_string(),
+            "line 2 is not valid UTF-8"
+        );
         assert!(decode(b"one\ntwo\nthree\0\0").unwrap_err().to_string().starts_with("line 3 holds a zero byte"));
     }
 }

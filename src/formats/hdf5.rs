@@ -145,7 +145,17 @@ impl Walk {
             DatatypeMessage::Reference { .. } => self.referred(&dataset, class.is_some(), depth)?,
             DatatypeMessage::VarLenSequence { base } => {
                 let element = element(&base).context("its sequences are not numbers")?;
-                Node::List(dataset.read_vlen_bytes()?.iter().map(|bytes| Node::vector(element.decode(bytes))).collect())
+                let sequence = |bytes: Vec<u8>| {
+                    let shape = vec![bytes.len() / element.kind.size()];
+                    let storage = Storage::Dense(Box::new(move || Ok(element.decode(&bytes))));
+                    Node::Numbers(Rc::new(Array {
+                        shape,
+                        is_column_major: false,
+                        storage,
+                        attributes: attributes.clone(),
+                    }))
+                };
+                Node::List(dataset.read_vlen_bytes()?.into_iter().map(sequence).collect())
             }
             DatatypeMessage::Compound { .. } if class.is_some() => bail!("complex numbers are not read"),
             DatatypeMessage::Compound { size, members } => {

@@ -37,6 +37,11 @@ pub fn locate(grid: &Grid) -> (Option<usize>, usize) {
     }
 }
 
+/// Whether a row that looks like data could as well be a header: it has a word, and no fraction.
+pub fn could_be_header(grid: &Grid, row: usize) -> bool {
+    row < grid.rows.len() && grid.cells(row).any(is_word) && !grid.cells(row).any(is_fraction)
+}
+
 /// What rows of data look like.
 struct Body {
     /// The commonest width.
@@ -65,7 +70,7 @@ impl Body {
         let cells = grid.cells(row).zip(&self.is_numeric).filter(|(_, is_numeric)| **is_numeric).map(|(cell, _)| cell);
         let (values, words) =
             (cells.clone().filter(|cell| is_value(cell)).count(), cells.clone().filter(|cell| is_word(cell)).count());
-        let has_fractions = cells.clone().any(|cell| is_number(cell) && cell.contains(['.', ',']));
+        let has_fractions = cells.clone().any(is_fraction);
         let first = grid.cell(row, 0);
         let is_all_missing = grid.width(row) >= self.width && grid.cells(row).all(is_missing);
         is_all_missing
@@ -82,6 +87,10 @@ impl Body {
 
 fn is_value(cell: &str) -> bool {
     is_number(cell) || truth(cell).is_some()
+}
+
+fn is_fraction(cell: &str) -> bool {
+    is_number(cell) && cell.contains(['.', ','])
 }
 
 fn is_word(cell: &str) -> bool {

@@ -1,6 +1,6 @@
 //! A matrix of numbers from a sheet or an array, with the names that the file gives its rows and columns.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
 
 use super::names::{self, Role};
@@ -56,6 +56,11 @@ impl Matrix {
         if time.is_some() && !spare.is_empty() {
             log.note(format!("not used: {}", text::list(spare.iter().map(|&column| sheet.title(column)), 8)));
         }
+        let (remarks, columns): (Vec<usize>, Vec<usize>) =
+            columns.into_iter().partition(|&column| time.is_some() && sheet.is_remarks(column));
+        for column in remarks {
+            log.warn(format!("{} holds text and no numbers, and is left out", sheet.title(column)));
+        }
         let mut matrix = Self::of_columns(sheet, &columns, log)?;
         if has_labels && time.is_none() {
             matrix.row_names = Some(sheet.labels(0)?.iter().flatten().map(str::to_owned).collect());
@@ -80,11 +85,12 @@ impl Matrix {
         log.reserve(sheet.rows() as f64 * columns.len() as f64)?;
         let mut values = vec![0.0; sheet.rows() * columns.len()];
         let fill = |(row, values): (usize, &mut [f64])| {
-            values
-                .iter_mut()
-                .zip(columns)
-                .try_for_each(|(value, &column)| sheet.number(row, column).map(|number| *value = number))
-                .err()
+            let cell = |(value, &column): (&mut f64, &usize)| {
+                *value = sheet.number(row, column)?;
+                ensure!(!value.is_infinite(), "{}, {}: the value is infinite", sheet.place(row), sheet.title(column));
+                Ok(())
+            };
+            values.iter_mut().zip(columns).try_for_each(cell).err()
         };
         if let Some(error) = values.par_chunks_mut(columns.len().max(1)).enumerate().find_map_first(fill) {
             return Err(error);

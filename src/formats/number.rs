@@ -38,7 +38,7 @@ impl NumberStyle {
                 [false, false] => {}
             }
         }
-        if commas > points || (points == 0 && open > 0 && comma_is_usual) {
+        if commas > points || (comma_is_usual && commas == points && commas + open > 0) {
             Self { mark: DecimalMark::Comma, groups: comma_groups }
         } else {
             Self { mark: DecimalMark::Point, groups: point_groups || (points > 0 && commas == 0 && !comma_is_usual) }
@@ -67,8 +67,10 @@ impl NumberStyle {
         let is_grouped = (1..=3).contains(&groups[0].len())
             && !groups[0].starts_with('0')
             && groups[1..].iter().all(|group| group.len() == 3);
-        let is_sound =
-            (groups.len() == 1 || is_grouped) && !groups.iter().chain([&fraction]).any(|part| part.contains(other));
+        // A comma that ends a cell is a separator.
+        let is_sound = fraction != ","
+            && (groups.len() == 1 || is_grouped)
+            && !groups.iter().chain([&fraction]).any(|part| part.contains(other));
         is_sound.then(|| format!("{sign}{}{}", groups.concat(), fraction.replace(mark, ".")))
     }
 }

@@ -45,6 +45,9 @@ pub struct TextOptions {
     /// The line of a text file, or row of a sheet, that names the columns; 0 if none does. By default it is found,
     /// and titles above it are skipped.
     pub header_line: Option<usize>,
+    /// Whether a first row such as `method,10,20` is more likely a header than a neuron with its values.
+    #[serde(skip)]
+    pub expects_header: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]

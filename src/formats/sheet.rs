@@ -30,7 +30,16 @@ impl Sheet {
 
     pub fn of_grid(grid: Grid, options: &TextOptions, log: &dyn Log) -> Result<Self> {
         let (header, first) = match options.header_line {
-            None => header::locate(&grid),
+            None => match header::locate(&grid) {
+                (None, first) if options.expects_header && header::could_be_header(&grid, first) => {
+                    log.note(format!(
+                        "{} is read as the header; `header_line = 0` reads it as data",
+                        grid.place(first)
+                    ));
+                    (Some(first), first + 1)
+                }
+                located => located,
+            },
             Some(0) => (None, 0),
             Some(line) => {
                 let row = grid.rows.iter().position(|row| row.line == line);
@@ -44,6 +53,15 @@ impl Sheet {
             log.note(format!(
                 "the table starts at {table}, below {} of titles; `header_line` overrides this",
                 text::count(titles, "line")
+            ));
+        }
+        if let Some(last) = grid.rows.len().checked_sub(1).filter(|&last| last > first)
+            && ["total", "sum", "mean", "average"].iter().any(|word| names::are_alike(word, grid.cell(last, 0)))
+        {
+            log.warn(format!(
+                "{} starts with `{}`, as a summary does, and is read as data",
+                grid.place(last),
+                grid.cell(last, 0)
             ));
         }
         let header = header.map(|row| grid.cells(row).map(str::to_owned).collect());
@@ -221,6 +239,15 @@ impl Sheet {
         let rows = 0..self.rows().min(100);
         rows.clone().filter(|&row| matches!(self.cell(row, column), Cell::Text(cell) if is_word(cell))).count() * 2
             > rows.len()
+    }
+
+    /// Whether a column has words and not one number.
+    pub fn is_remarks(&self, column: usize) -> bool {
+        let readings = || (0..self.rows()).map(|row| (self.cell(row, column), self.number(row, column)));
+        let is_value = |(cell, value): (Cell, Result<f64>)| {
+            value.is_ok_and(|value| !value.is_nan()) || matches!(cell, Cell::Text(text) if number::is_number(text))
+        };
+        !readings().any(is_value) && readings().any(|(_, value)| value.is_err())
     }
 
     /// The column as its file typed it, if the file has types.

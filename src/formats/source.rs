@@ -195,7 +195,7 @@ fn unread_kind(bytes: &[u8]) -> Option<&'static str> {
 
 fn text(bytes: Vec<u8>, extension: &str, request: &Request, log: &dyn Log) -> Result<Source> {
     if request.text.encoding.is_none() && encoding::is_legacy(&bytes) {
-        log.note("the text is not UTF-8, and is read as Windows-1252; `encoding` overrides this".to_owned());
+        log.warn("the text is not UTF-8, and is read as Windows-1252; `encoding` overrides this".to_owned());
     }
     if request.variable.is_some() {
         log.warn(NO_VARIABLES.to_owned());

@@ -215,8 +215,7 @@ impl Survey {
 fn layout(matrix: &Matrix, log: &dyn Log) -> Result<Layout> {
     let survey = Survey::of(matrix);
     let shorter = matrix.count(matrix.shorter_axis());
-    let could_be_events =
-        (shorter > 1 || matrix.columns == 2) && shorter <= 3 && matrix.labelled_axis.is_none() && !survey.has_gaps;
+    let could_be_events = (2..=3).contains(&shorter) && matrix.labelled_axis.is_none() && !survey.has_gaps;
     if matrix.rows > 0 && survey.is_raster(matrix) {
         Ok(Layout::Raster)
     } else if could_be_events && events::has_neuron_line(matrix, log)? {

@@ -41,7 +41,7 @@ impl Step for ReadTable {
         let request = Request {
             format: self.format,
             variable: self.variable.clone(),
-            text: self.text.clone(),
+            text: TextOptions { expects_header: true, ..self.text.clone() },
             ..Request::default()
         };
         let table = common::read(&self.path, &request, context, |source| tables::read(source, &request, context))?;

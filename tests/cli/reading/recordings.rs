@@ -121,7 +121,7 @@ fn traces() {
         ("zebrafish-tectum/zf_20151104-f1_activity_matrix.csv", zebrafish, 114, 4245, [-0.673, 21.807]),
         ("nwb-ophys/caiman_cnmf.nwb", "variable = 'RoiResponseSeries'", 4, 1000, [0.0, 186_978.95]),
         ("nwb-ophys/test_nwb.nwb", "", 19, 1000, [0.0516, 0.7414]),
-        ("suite2p-folders/fissa/plane0", "rate_hz = 10; keep_rejected = true; neuropil = 0", 23, 864, [21.93, 313.72]),
+        ("suite2p-folders/fissa/plane0", "rate_hz = 10; keep_rejected = true; neuropil = 0", 23, 864, [21.925, 313.72]),
         ("trace-csv/inscopix/2021-03-29-14-19-43_VIIOdataFig1Example.csv", "", 24, 5403, [-0.0704, 0.1674]),
         ("trace-csv/imagej/Results.csv", "rate_hz = 10", 361, 500, [9.392, 79.364]),
         ("locust-raw/locust_trial_01.raw", "rate_hz = 15000; channels = 4", 4, 431_548, [967.0, 2654.0]),

@@ -17,6 +17,7 @@ fn columns_get_their_types_however_the_file_was_saved() {
 fn a_header_is_found_above_words_and_among_years() {
     let cases = [
         ("well,drug\nA1,none\nA2,TTX\n", ["well", "drug"]),
+        ("name,a &amp;\nb &amp;,1\n", ["name", "a &amp;"]),
         ("lab,2020\nnorth,1.5\nsouth,2.5\n", ["lab", "2020"]),
         ("well,dose\nA1,none\nA2,1\nA3,2\n", ["well", "dose"]),
     ];

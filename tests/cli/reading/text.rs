@@ -74,6 +74,7 @@ fn what_cannot_be_read_is_reported_with_its_line() {
         ("traces", "time_s,a,b\n0,1,2\n0.1,1,oops\n", "line 3, column `b`: `oops` is not a number"),
         ("traces", "time_s,a,b\n0,1,2\n0.1,1", "line 3 has only 2 of 3 cells"),
         ("traces", "time_s,a\n0,1\n0.2,1\n0.1,1\n", "line 4, column `time_s`: the time 0.1 does not come after 0.2"),
+        ("traces", "time_s,a\n0,1\n1,inf\n", "line 3, column `a`: the value is infinite"),
         ("traces", "time_s,a,a\n0,1,2\n", "two neurons are called `a`"),
         ("traces", "1.5,x,3\n1,2,3\n4,5,6\n", "line 1, column 2: `x` is not a number"),
     ];
@@ -132,6 +133,14 @@ fn missing_frames_and_gaps_are_kept_and_reported() {
 }
 
 #[test]
+fn remarks_and_totals_get_a_warning() {
+    let project = reading("traces", "time_s,a,Remarks\n0,1,\n1,2,moved\n", "");
+    project.run().says("column `Remarks` holds text and no numbers");
+    assert_eq!(whole(&project, "traces"), "0 1, 1 2");
+    reading("spikes", "neuron,time_s\na,1\nb,2\nTotal,3\n", "").run().says("line 4 starts with `Total`");
+}
+
+#[test]
 fn traces_are_not_taken_for_spikes() {
     let content = "0.5,0,0,0.25,0\n0,0,1.5,0,0\n0,0.1,0,0,0\n0,0,0,0,0\n";
     fails(&reading("spikes", content, "rate_hz = 1")).says("use `read-traces`");
@@ -146,7 +155,7 @@ fn positions_are_matched_by_name_or_by_order() {
     assert_eq!(neurons(&project, &["neuron", "x", "y"]), "3 50 60, 2 30 40, 1 10.5 20");
     project.write("places.csv", "10,20\n50,60\n").run();
     assert_eq!(neurons(&project, &["neuron", "x", "y"]), "1 10 20, 3 50 60");
-    fails(project.write("places.csv", "10,20\n30,40\n50,60\n")).says("3 positions for 2 neurons");
+    fails(project.write("places.csv", "1,2\n3,4\n5,6\n7,8\n")).says("4 positions for 2 neurons");
     fails(project.write("places.csv", "neuron,x,y\na,1,2\n")).says("`positions` names a, and the neurons are 1, 3");
 
     let project = reading("traces", "1,2,1\n4,3,4\n", "rate_hz = 1; positions = 'places.csv'");
