@@ -4,6 +4,12 @@ pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
+/// Divides by one less than the number of values.
+pub fn standard_deviation(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0)).sqrt()
+}
+
 /// The median, which reorders `values`.
 pub fn median(values: &mut [f64]) -> f64 {
     if values.is_empty() {

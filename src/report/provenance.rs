@@ -31,7 +31,7 @@ pub fn write(document: &mut Document, outline: &Outline) {
     if !outline.axes.is_empty() {
         document.rows(["Axis", "Values"], &outline.axes.iter().map(axis_row).collect::<Vec<_>>());
     }
-    document.rows(["Step", "Kind", "Parameters"], &outline.steps.iter().map(step_row).collect::<Vec<_>>());
+    document.list(outline.steps.iter().map(step_item));
 
     if !outline.inputs.is_empty() {
         document.heading(3, "Inputs");
@@ -48,7 +48,7 @@ fn axis_row(axis: &AxisOutline) -> [String; 2] {
     [markdown(&axis.name), markdown(&text::list(labels, MOST_LABELS))]
 }
 
-fn step_row(step: &StepOutline) -> [String; 3] {
+fn step_item(step: &StepOutline) -> String {
     let parameters =
         step.parameters.iter().filter(|(key, value)| *key != "kind" && !value.is_null()).map(|(key, value)| {
             let mut value = as_toml(value);
@@ -57,10 +57,14 @@ fn step_row(step: &StepOutline) -> [String; 3] {
             }
             code(&format!("{key} = {value}"))
         });
-    [markdown(&step.name), markdown(&step.kind), parameters.collect::<Vec<_>>().join(", ")]
+    format!("**{}** ({}): {}", markdown(&step.name), markdown(&step.kind), parameters.collect::<Vec<_>>().join(", "))
 }
 
 fn as_toml(value: &Value) -> String {
+    // A file's whole address and its hash are among the inputs.
+    if let (Some(url), Some(_)) = (value["url"].as_str(), value.get("sha256")) {
+        return format!("{{ url = \"…/{}\" }}", url.rsplit('/').next().unwrap_or(url));
+    }
     match value {
         Value::Array(items) => format!("[{}]", items.iter().map(as_toml).collect::<Vec<_>>().join(", ")),
         Value::Object(fields) if !fields.is_empty() => {

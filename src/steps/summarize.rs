@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::kind::{Context, Input, Mistake, Output, Outputs, Step};
-use crate::neuro::statistics::mean;
+use crate::neuro::statistics::{mean, standard_deviation};
 use crate::table::{Cell, Column, Table};
 
 /// Reduces a table to the mean, spread, extremes and sum of its columns, group by group.
@@ -121,9 +121,4 @@ fn groups(by: &[&Column], rows: usize) -> Vec<Vec<usize>> {
         groups[place].push(row);
     }
     groups
-}
-
-fn standard_deviation(values: &[f64]) -> f64 {
-    let centre = mean(values);
-    (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0)).sqrt()
 }

@@ -65,7 +65,9 @@ impl Font {
         let ends_alike = |&back: &usize| words.iter().all(|own| own[own.len() - back] == first[first.len() - back]);
         let end = (1..=spare - start).take_while(ends_alike).count();
         let mark = |count: usize| if count > 0 { "…" } else { "" };
-        let middle = |own: &Vec<&str>| [mark(start), &own[start..own.len() - end].concat(), mark(end)].concat();
+        let middle = |own: &Vec<&str>| {
+            [mark(start), own[start..own.len() - end].concat().trim_end_matches(BREAKS), mark(end)].concat()
+        };
         words.iter().map(middle).collect()
     }
 

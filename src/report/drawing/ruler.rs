@@ -75,9 +75,9 @@ impl Ruler {
             self.is_slanted = true;
             (LABEL.size / FRAC_1_SQRT_2, WIDEST_LABEL, 1)
         };
-        // Once some labels must go, those of a long count need not stand close.
+        // Once some labels must go, the rest need not stand close, least of all those of a count.
         let is_count = labels.iter().all(|label| label.parse::<f64>().is_ok());
-        let room = if is_count && room > slot { room.max(28.0) } else { room };
+        let room = if room > slot { room.max(if is_count { 28.0 } else { 18.0 }) } else { room };
         let needed = (room / slot).ceil().max(1.0) as usize;
         let round_steps = (0..10).flat_map(|power| [1, 2, 5].map(|factor| factor * 10usize.pow(power)));
         let every =

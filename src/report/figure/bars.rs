@@ -78,7 +78,7 @@ fn chart<'a>(
     };
     let is_horizontal = request.channels[0] == Channel::Y;
     let plots = Plots::of(data, &request)?;
-    if plots.colouring.styles.len() > MOST_SERIES {
+    if plots.plots.iter().any(|plot| lanes(plot) > MOST_SERIES) {
         return Err(Mistake::new(
             "color",
             format!("it has more than {MOST_SERIES} values, too many to stand side by side"),

@@ -3,7 +3,7 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::data::Data;
-use crate::neuro::statistics::mean;
+use crate::neuro::statistics::{mean, standard_deviation};
 use crate::report::block::ErrorBars;
 use crate::report::drawing::axis::Extent;
 use crate::report::drawing::canvas::Point;
@@ -43,7 +43,7 @@ fn error(values: &[f64], kind: ErrorBars) -> Option<[f64; 2]> {
         return None;
     }
     let (centre, count) = (mean(values), values.len() as f64);
-    let sd = (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
+    let sd = standard_deviation(values);
     let half = match kind {
         ErrorBars::Sd => sd,
         ErrorBars::Sem => sd / count.sqrt(),
