@@ -48,12 +48,23 @@ impl Postsynaptic {
     /// The current that a peak of calcium starts, if it is high enough.
     pub fn sic(&self, peak_um: f64, tick: usize) -> Option<Sic> {
         let excess_nm = 1000.0 * peak_um - self.sic_offset;
-        (excess_nm > 1.0).then(|| Sic { tick, amplitude_pa: self.sic_density * self.sic_area * 1e6 * log(excess_nm) })
+        let scale_pa = self.sic_density * self.sic_area * 1e6;
+        (excess_nm > 1.0 && scale_pa > 0.0).then(|| Sic { tick, amplitude_pa: scale_pa * log(excess_nm) })
     }
 
     /// The drive of the neuron at this place in its microdomain.
     pub fn drive<'a>(&self, place: usize, sics: &'a [Sic]) -> Drive<'a> {
         Drive { steady_pa: self.i_basal + place as f64 * self.i_spread, sics }
+    }
+
+    /// The rate of the fastest of a microdomain's neurons, without slow inward currents.
+    pub fn steady_rate_hz(&self, neurons: usize, tick_s: f64) -> f64 {
+        let target_mv = self.r_m * self.i_basal.max(self.drive(neurons - 1, &[]).steady_pa);
+        if target_mv <= self.v_th {
+            return 0.0;
+        }
+        let rise_s = 1e-3 * self.r_m * self.c_m * log(target_mv / (target_mv - self.v_th));
+        1.0 / (self.t_ref + rise_s.max(tick_s))
     }
 
     /// Each neuron's spikes, as the ticks at which they fall.

@@ -35,8 +35,16 @@ pub struct Compartment {
     /// From the far side of the soma to the compartment's centre, along the tree.
     pub distance: f64,
     /// Where it is drawn. Only lengths and widths enter the equations.
+    start: [f64; 2],
+    pub end: [f64; 2],
+}
+
+/// A line with round ends, or a disc where they coincide.
+pub struct Stroke {
+    pub part: Part,
     pub start: [f64; 2],
     pub end: [f64; 2],
+    pub radius: f64,
 }
 
 pub struct Tree {
@@ -95,6 +103,22 @@ impl Tree {
     /// The perisynaptic process of each synapse, microdomain by microdomain.
     pub fn tips(&self) -> impl Iterator<Item = &Compartment> {
         self.compartments.iter().filter(|compartment| compartment.part == Part::Peri)
+    }
+
+    /// A drawing of the cell, in which the soma and each perisynaptic process are discs of the same area.
+    pub fn strokes(&self) -> Vec<Stroke> {
+        let disc = |pieces: &[Compartment]| {
+            let (first, last) = (&pieces[0], &pieces[pieces.len() - 1]);
+            let centre = [0, 1].map(|axis| (first.start[axis] + last.end[axis]) / 2.0);
+            let radius = (pieces.iter().map(Compartment::area).sum::<f64>() / std::f64::consts::PI).sqrt();
+            Stroke { part: first.part, start: centre, end: centre, radius }
+        };
+        let stroke = |own: &Compartment| match own.part {
+            Part::Peri => disc(&[*own]),
+            part => Stroke { part, start: own.start, end: own.end, radius: own.width / 2.0 },
+        };
+        let (soma, branches) = self.compartments.split_at(SOMA_SLICES.len());
+        std::iter::once(disc(soma)).chain(branches.iter().map(stroke)).collect()
     }
 
     fn add_microdomain(&mut self, microdomain: usize) {

@@ -31,6 +31,8 @@ pub struct Patch {
     calcium: Each,
     activated_gate: Each,
     slow_gate: Each,
+    /// The open calcium channels of the step just taken, in S/cm².
+    permeability: Each,
     densities: Densities,
     /// The currents at rest, which the leak and the calcium pump balance.
     rest_current: Each,
@@ -65,9 +67,11 @@ pub struct Membrane {
 /// The channels' current in one compartment, outward positive.
 struct Flow {
     current: f32,
-    calcium_current: f32,
     /// The slope of `current` against the voltage.
     conductance: f32,
+    /// The two factors of the calcium current.
+    permeability: f32,
+    calcium_force: f32,
 }
 
 impl Membrane {
@@ -97,7 +101,8 @@ impl Membrane {
             }
             let flow = patch.flow(lane, REST_MV as f32, |gate| gates[gate]);
             patch.rest_current[lane] = flow.current;
-            patch.rest_calcium_current[lane] = flow.calcium_current;
+            patch.rest_calcium_current[lane] = flow.permeability * flow.calcium_force;
+            patch.permeability[lane] = flow.permeability;
             patch.scale[lane] = 1e-2 * node.area;
         }
         patch
@@ -131,7 +136,9 @@ pub fn advance(membrane: &Membrane, patch: &mut Patch, conductances: &mut [f64; 
         patch.activated_gate[lane] = membrane.relaxed(patch.activated_gate[lane], activated_rates(calcium, gates));
         patch.slow_gate[lane] = membrane.relaxed(patch.slow_gate[lane], slow_rates(calcium));
         let flow = patch.flow(lane, voltages[lane], gates);
-        let entry = CALCIUM_PER_CURRENT * (patch.rest_calcium_current[lane] - flow.calcium_current);
+        // The calcium that entered during the step just taken: its channels, at the voltage that it ended on.
+        let calcium_current = std::mem::replace(&mut patch.permeability[lane], flow.permeability) * flow.calcium_force;
+        let entry = CALCIUM_PER_CURRENT * (patch.rest_calcium_current[lane] - calcium_current);
         let change = entry + (REST_CALCIUM - calcium) * (1.0 / CALCIUM_TAU_MS);
         patch.calcium[lane] = (calcium + membrane.dt_ms * change).clamp(1e-6, OUTSIDE_CALCIUM);
 
@@ -158,11 +165,15 @@ impl Patch {
             density.l_type[lane] * s * s / (1.0 + calcium) + density.t_type[lane] * u * u * gates(gate::T_TYPE_W);
         let (inward, slope, ratio) =
             (gates(gate::INWARD), gates(gate::INWARD_SLOPE), calcium * (1.0 / OUTSIDE_CALCIUM));
-        let calcium_current = permeability * (ratio * (inward + v) - inward);
+        let calcium_force = ratio * (inward + v) - inward;
         Flow {
-            current: sodium * (v - SODIUM_MV) + potassium * (v - POTASSIUM_MV) + h * (v - H_MV) + calcium_current,
-            calcium_current,
+            current: sodium * (v - SODIUM_MV)
+                + potassium * (v - POTASSIUM_MV)
+                + h * (v - H_MV)
+                + permeability * calcium_force,
             conductance: sodium + potassium + h + permeability * (ratio * (slope + 1.0) - slope),
+            permeability,
+            calcium_force,
         }
     }
 }

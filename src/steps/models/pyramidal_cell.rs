@@ -104,6 +104,8 @@ impl Step for PyramidalCell {
         x = "time_ms"
         y = ["soma_mv", "dendrites_mv"]
         facet = "current_na"
+        facet_columns = 2
+        height = 110
 
         [[report]]
         table = "responses"

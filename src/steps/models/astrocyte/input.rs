@@ -1,6 +1,6 @@
 //! The presynaptic spikes: a named protocol, the user's own stimuli, or a recording.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context as _, Result, bail, ensure};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -91,7 +91,8 @@ impl Astrocyte {
             if start_ms >= end_ms {
                 context.warn("some stimuli start after the run has ended; raise `duration_s`");
             }
-            let (microdomain, synapses) = self.targets(&stimulus)?;
+            // Only the default can fail here: whether it applies is not known until the inputs are.
+            let (microdomain, synapses) = self.targets(&stimulus).context("the default `protocol`, `three`")?;
             for synapse in synapses {
                 let draws = self.seed.stream().child(microdomain as u64).child(synapse as u64);
                 let spikes_ms = self.bursts.spikes_ms(start_ms, stimulus.bursts, end_ms, draws);

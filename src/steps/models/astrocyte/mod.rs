@@ -177,8 +177,9 @@ impl Astrocyte {
 
     /// The memory for the sampled tables and for the spikes on both sides of the synapses.
     fn bytes(&self, tree: &Tree, timing: &Timing) -> f64 {
-        const TYPICAL_RATE_HZ: f64 = 25.0;
-        let spikes = (self.bursts.burst_rate_hz + TYPICAL_RATE_HZ) * timing.steps as f64 * timing.step_s();
+        const RATE_FROM_SICS_HZ: f64 = 20.0;
+        let firing_hz = self.model.postsynaptic.steady_rate_hz(self.synapses, timing.tick_s) + RATE_FROM_SICS_HZ;
+        let spikes = (self.bursts.burst_rate_hz + firing_hz) * timing.steps as f64 * timing.step_s();
         100.0 * tree.compartments.len() as f64 * timing.samples() as f64 + 48.0 * tree.tips().count() as f64 * spikes
     }
 }

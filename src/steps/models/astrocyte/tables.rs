@@ -3,7 +3,7 @@
 use std::iter::repeat_n;
 
 use crate::kind::{Context, Output, Outputs};
-use crate::neuro::astrocyte::tree::{Compartment, Part, Tree, microdomain_name};
+use crate::neuro::astrocyte::tree::{Compartment, Part, Stroke, Tree, microdomain_name};
 use crate::neuro::astrocyte::{Comparison, Course, Model, Run, Timing};
 use crate::neuro::recording::{Clock, Neurons, Recording, Train};
 use crate::steps::shared::{neurons, recording};
@@ -27,7 +27,7 @@ pub const OUTPUTS: &[Output] = &[
     neurons::OUTPUT,
     Output::new(
         "morphology",
-        "One row per compartment, for the `morphology` figure: `part`, `x_um`, `y_um`, `parent_x_um`, `parent_y_um`, \
+        "The cell's outline, for the `morphology` figure: `part`, `x_um`, `y_um`, `parent_x_um`, `parent_y_um`, \
          `radius_um`.",
     ),
     Output::new(
@@ -146,14 +146,15 @@ impl Tables<'_> {
     }
 
     fn morphology(&self) -> Table {
-        let each = |value: fn(&Compartment) -> f64| Column::floats(self.tree.compartments.iter().map(value));
+        let strokes = self.tree.strokes();
+        let each = |value: fn(&Stroke) -> f64| Column::floats(strokes.iter().map(value));
         Table::new()
-            .with("part", Column::texts(self.tree.compartments.iter().map(|own| own.part.name())))
+            .with("part", Column::texts(strokes.iter().map(|own| own.part.name())))
             .with("x_um", each(|own| own.end[0]))
             .with("y_um", each(|own| own.end[1]))
             .with("parent_x_um", each(|own| own.start[0]))
             .with("parent_y_um", each(|own| own.start[1]))
-            .with("radius_um", each(|own| own.width / 2.0))
+            .with("radius_um", each(|own| own.radius))
     }
 
     fn summary(&self, context: &Context) -> Table {
