@@ -73,10 +73,15 @@ pub fn parse(content: &str, options: Options) -> Result<Tracing> {
     if records.len() >= 100 && records.iter().all(|record| record.radius == records[0].radius) {
         warnings.push(format!(
             "every point has the radius {} µm, the soma too, so radii were probably not traced; the voltages depend on them",
-            text::number(records[0].radius)
+            shown(records[0].radius)
         ));
     }
     Ok(Tracing { morphology, notes, warnings })
+}
+
+/// A length to six figures, which hides the rounding of a change of unit.
+fn shown(length_um: f64) -> String {
+    text::number(format!("{length_um:.5e}").parse().unwrap_or(length_um))
 }
 
 fn is_separator(character: char) -> bool {
@@ -126,7 +131,7 @@ fn check_radii(records: &[Record], options: Options) -> Result<()> {
             "line {}: the largest radius is {} µm, which no neuron has; if lengths are in another unit, set `unit_um` \
              (0.001 for nanometres, 1000 for millimetres)",
             thickest.line,
-            text::number(thickest.radius)
+            shown(thickest.radius)
         ));
     }
     let mut missing = records.iter().filter(|record| record.radius < LEAST_RADIUS_UM);
@@ -134,7 +139,7 @@ fn check_radii(records: &[Record], options: Options) -> Result<()> {
         faults.push(format!(
             "line {}: the radius is {} µm, too thin to carry a current ({} in all); set `min_radius_um` to raise such radii",
             first.line,
-            text::number(first.radius),
+            shown(first.radius),
             text::count(1 + missing.count(), "such point")
         ));
     }

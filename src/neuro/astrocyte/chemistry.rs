@@ -12,6 +12,9 @@ const SETTLING_S: f64 = 300.0;
 const FIRST_GUESS: (f64, f64, f64) = (0.03, 0.07, 0.9);
 const LONGEST_SETTLING_STEP_S: f64 = 0.02;
 
+/// The names of some constants.
+pub type Names = &'static [&'static str];
+
 /// The state of one row of the [`Grid`].
 #[derive(Clone, Copy, Default)]
 pub struct Row {
@@ -38,30 +41,37 @@ pub struct Rest {
 }
 
 impl Chemistry {
-    /// The longest safe step, in seconds, and the constant that does most to limit it.
+    /// The longest safe step, in seconds, and the constants of the process that does most to limit it.
     ///
     /// No Euler step of this length can drain more of a quantity than there is. Then every concentration stays
     /// positive and finite, and so it does in Heun's method, which averages Euler steps.
-    pub fn longest_step(&self, grid: &Grid) -> (f64, &'static str) {
+    pub fn longest_step(&self, grid: &Grid) -> (f64, Names) {
+        type Drain = (f64, Names);
         let most_calcium = self.c_0.max(self.s_0).max(FIRST_GUESS.0);
-        let calcium = [
-            (self.d_c * grid.fastest_drain, "d_c"),
-            (self.r_c * (1.0 + self.c_1), "r_c"),
-            (self.r_l * (1.0 + self.c_1), "r_l"),
-            (self.v_er / (2.0 * self.k_er), "v_er"),
-            (self.v_bal / (2.0 * self.k_bal), "v_bal"),
-            (self.k_1, "k_1"),
-            (self.k_2, "k_2"),
+        let calcium: &[Drain] = &[
+            (self.d_c * grid.fastest_drain, &["d_c"]),
+            ((self.r_c + self.r_l) * (1.0 + self.c_1), &["r_c", "r_l", "c_1"]),
+            (self.v_er / (2.0 * self.k_er), &["v_er", "k_er"]),
+            (self.v_bal / (2.0 * self.k_bal), &["v_bal", "k_bal"]),
+            (self.k_1 + self.k_2, &["k_2", "k_1"]),
         ];
-        let ip3 = [(self.d_i * grid.fastest_drain, "d_i"), (self.r_5p, "r_5p"), (self.v_3k / self.k_3, "v_3k")];
-        let h = [(self.a_2 * (self.d_2 * (self.d_1 / self.d_3).max(1.0) + most_calcium), "a_2")];
-        let store = [(1.0 / self.tau_s, "tau_s"), (self.k_1 / self.c_1, "k_1"), (self.k_2 / self.c_1, "k_2")];
-        let greater = |a: (f64, &'static str), b: (f64, &'static str)| if b.0 > a.0 { b } else { a };
-        let total = |drains: &[(f64, &'static str)]| {
+        let ip3: &[Drain] = &[
+            (self.d_i * grid.fastest_drain, &["d_i"]),
+            (self.r_5p, &["r_5p"]),
+            (self.v_3k / self.k_3, &["v_3k", "k_3"]),
+        ];
+        let h: &[Drain] = &[
+            (self.a_2 * self.d_2 * (self.d_1 / self.d_3).max(1.0), &["a_2", "d_1", "d_2", "d_3"]),
+            (self.a_2 * most_calcium, &["a_2", "c_0", "s_0"]),
+        ];
+        let store: &[Drain] =
+            &[(1.0 / self.tau_s, &["tau_s"]), ((self.k_1 + self.k_2) / self.c_1, &["k_2", "k_1", "c_1"])];
+        let greater = |a: Drain, b: Drain| if b.0 > a.0 { b } else { a };
+        let total = |drains: &[Drain]| {
             (drains.iter().map(|drain| drain.0).sum(), drains.iter().copied().fold(drains[0], greater).1)
         };
-        let (rate, key) = [total(&ip3), total(&h), total(&store)].into_iter().fold(total(&calcium), greater);
-        (0.95 / rate, key)
+        let (rate, names) = [ip3, h, store].map(total).into_iter().fold(total(calcium), greater);
+        (0.95 / rate, names)
     }
 
     /// Lets the cell settle without input.

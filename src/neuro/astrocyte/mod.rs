@@ -19,7 +19,7 @@ use multiversion::multiversion;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use chemistry::{Row, Stage, heun};
+use chemistry::{Names, Row, Stage, heun};
 use constants::{Chemistry, Postsynaptic, Release};
 use grid::Grid;
 pub use history::Course;
@@ -79,8 +79,8 @@ impl Timing {
 }
 
 impl Model {
-    /// The longest step in which the astrocyte can be integrated, in seconds, and the constant that limits it.
-    pub fn longest_step(&self, tree: &Tree) -> (f64, &'static str) {
+    /// The longest step in which the astrocyte can be integrated, in seconds, and the constants that limit it.
+    pub fn longest_step(&self, tree: &Tree) -> (f64, Names) {
         self.chemistry.longest_step(&Grid::new(tree))
     }
 
@@ -129,7 +129,14 @@ impl Model {
             let synapses: Vec<usize> = (first..pulses.len()).step_by(tree.synapses).take(WIDTH).collect();
             let own: Vec<&[Pulse]> = synapses.iter().map(|&synapse| &pulses[synapse][..]).collect();
             let receptors = Receptors::new(&own, &self.release, timing.tick_s);
-            Tips { row: slot.row, synapses, receptors, calcium: Lanes::default(), rise: Lanes::default() }
+            Tips {
+                row: slot.row,
+                synapses,
+                receptors,
+                calcium: Lanes::default(),
+                rise: Lanes::default(),
+                trough: Lanes::all(f64::INFINITY),
+            }
         };
         slots.enumerate().filter(|(_, (_, slot))| slot.lane == 0).map(tips).collect()
     }
@@ -151,6 +158,27 @@ struct Tips {
     /// The calcium before the present step, and what it gained in the step before.
     calcium: Lanes,
     rise: Lanes,
+    /// The lowest calcium since the last peak.
+    trough: Lanes,
+}
+
+impl Tips {
+    /// Takes the calcium after a step, and reports each synapse whose calcium peaked just before it, with the peak.
+    #[inline(always)]
+    fn find_peaks(&mut self, calcium: Lanes, mut report: impl FnMut(usize, f64)) {
+        /// On a plateau, rounding makes ripples far below this, in µM.
+        const LEAST_PEAK: f64 = 1e-6;
+        let rise = calcium - self.calcium;
+        self.trough = self.trough.zip(self.calcium, f64::min);
+        for (lane, &synapse) in self.synapses.iter().enumerate() {
+            let peak = self.calcium.0[lane];
+            if self.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 && peak > self.trough.0[lane] + LEAST_PEAK {
+                self.trough.0[lane] = peak;
+                report(synapse, peak);
+            }
+        }
+        self.rise = rise;
+    }
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
@@ -177,13 +205,9 @@ fn integrate(
         }
         for tips in &mut cell.tips {
             // A peak is known one step late, and that is when its current starts.
-            let rise = cell.rows[tips.row].calcium - tips.calcium;
-            for (lane, &synapse) in tips.synapses.iter().enumerate() {
-                if tips.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 {
-                    cell.sics[synapse].extend(model.postsynaptic.sic(tips.calcium.0[lane], ticks.end));
-                }
-            }
-            tips.rise = rise;
+            tips.find_peaks(cell.rows[tips.row].calcium, |synapse, peak_um| {
+                cell.sics[synapse].extend(model.postsynaptic.sic(peak_um, ticks.end));
+            });
         }
         cell.history.watch(&cell.rows);
         if done % timing.steps_per_sample == 0 {

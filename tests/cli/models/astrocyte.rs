@@ -120,7 +120,7 @@ fn fast_diffusion_is_met_with_smaller_steps() {
 
 #[test]
 fn a_cell_that_does_not_rest_is_reported() {
-    astrocyte("v_delta = 0.5\nstimuli = []\nduration_s = 1").run().says("does not come to rest");
+    astrocyte("v_delta = 0.2\nstimuli = []\nduration_s = 1").run().says("does not come to rest");
     let quiet = astrocyte("stimuli = []\nduration_s = 5");
     assert!(!quiet.run().stderr.contains("rest"));
     let summary = quiet.table("glia.summary");
@@ -128,16 +128,25 @@ fn a_cell_that_does_not_rest_is_reported() {
 }
 
 #[test]
+fn a_plateau_of_calcium_has_no_peaks() {
+    let project = astrocyte("v_delta = 0.5\nstimuli = []");
+    project.run().says("marks no wave");
+    assert!(at(&project.table("glia.compartments"), "A.peri0", "rest_ca_um") > 0.2);
+    assert_eq!(project.table("glia.summary").number("neurons_with_sic"), 0.0);
+}
+
+#[test]
 fn impossible_settings_are_refused_by_their_key() {
     for (keys, message) in [
-        ("d_i = 1e6", "`d_i` makes the equations too fast"),
+        ("d_i = 1e6", "at this `d_i` the equations would be stable only"),
+        ("k_er = 1e-6", "at this `v_er`, `k_er` the equations"),
         ("k_2 = -1", "k_2"),
         ("k_er = 0", "k_er"),
         ("D_I = 50", "did you mean `d_i`"),
         ("tau_rise = 0.3", "below `tau_decay`"),
         ("burst_ms = 2000", "overlap"),
         ("duration_s = 1e7", "`duration_s` needs"),
-        ("duration_s = 1e5\nsample_s = 1e5\ni_basal = 1e4", "`duration_s` needs"),
+        ("duration_s = 1e5\ni_basal = 1e4", "`duration_s` needs"),
         ("protocol = 'one'\nstimuli = []", "not both"),
         ("protocol = 'pair'\nmicrodomains = 1", "no microdomain `B`"),
         ("protocol = 'three'\nsynapses = 2", "A has no synapse 2"),

@@ -13,6 +13,7 @@ use crate::neuro::astrocyte::tree::Tree;
 use crate::neuro::astrocyte::{Bursts, Model, Timing};
 use crate::steps::shared::recording;
 use crate::steps::shared::seed::Seed;
+use crate::text;
 use input::{Protocol, Stimulus};
 
 const DEFAULT_DURATION_S: f64 = 60.0;
@@ -123,9 +124,9 @@ impl Step for Astrocyte {
         };
         let substeps = self.model.substeps(&tree, &timing);
         if substeps > 1 {
-            let key = self.model.longest_step(&tree).1;
+            let keys = quoted(self.model.longest_step(&tree).1);
             context.note(format!(
-                "each step of the astrocyte is taken in {substeps} parts, to stay stable at this `{key}`"
+                "each step of the astrocyte is taken in {substeps} parts, to stay stable at this {keys}"
             ));
         }
         let run = self.model.simulate(&tree, &input, &timing, self.wave_um, &|done| context.progress(done));
@@ -157,13 +158,14 @@ impl Astrocyte {
     }
 
     fn size_mistake(&self, tree: &Tree, timing: &Timing) -> Option<Mistake> {
-        let (step_s, key) = self.model.longest_step(tree);
+        let (step_s, keys) = self.model.longest_step(tree);
         if step_s < SHORTEST_STEP_S {
             let message = format!(
-                "`{key}` makes the equations too fast: they would be stable only in steps of {step_s:.1e} s, and the \
-                 shortest is {SHORTEST_STEP_S:e} s"
+                "at this {} the equations would be stable only in steps of {step_s:.1e} s, and the shortest is \
+                 {SHORTEST_STEP_S:e} s",
+                quoted(keys)
             );
-            return Some(Mistake::new(key, message));
+            return Some(Mistake::new(keys[0], message));
         }
         let too_long = || Mistake::new("duration_s", "the run would take days; lower `duration_s`");
         Mistake::if_too_large("duration_s", self.bytes(tree, timing))
@@ -182,4 +184,8 @@ impl Astrocyte {
         let spikes = (self.bursts.burst_rate_hz + firing_hz) * timing.steps as f64 * timing.step_s();
         100.0 * tree.compartments.len() as f64 * timing.samples() as f64 + 48.0 * tree.tips().count() as f64 * spikes
     }
+}
+
+fn quoted(keys: &[&str]) -> String {
+    text::list(keys.iter().map(|key| format!("`{key}`")), keys.len())
 }
