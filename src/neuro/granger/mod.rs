@@ -72,10 +72,19 @@ impl PairTests {
         labels
     }
 
+    pub fn link_count(&self) -> usize {
+        self.tests.iter().filter(|test| test.linked).count()
+    }
+
+    /// Whether each pair is a discovery at a false discovery `rate`.
+    pub fn discoveries(&self, rate: f64) -> Vec<bool> {
+        discoveries(&self.tests.iter().map(|test| test.p_value).collect::<Vec<_>>(), rate)
+    }
+
     /// Links the discoveries at a false discovery `rate` whose statistic reaches `floor`.
     fn link_discoveries(mut self, rate: f64, floor: f64) -> Self {
-        let p_values: Vec<f64> = self.tests.iter().map(|test| test.p_value).collect();
-        for (test, is_discovery) in self.tests.iter_mut().zip(discoveries(&p_values, rate)) {
+        let discoveries = self.discoveries(rate);
+        for (test, is_discovery) in self.tests.iter_mut().zip(discoveries) {
             test.linked = is_discovery && test.statistic >= floor;
         }
         self

@@ -71,7 +71,6 @@ impl Findings {
     }
 
     fn summary(&self, channels: usize, loops: &[(usize, usize)]) -> Table {
-        let links = ordered_pairs(channels).filter(|&(source, target)| self.tests.get(source, target).linked).count();
         let reciprocal = loops.iter().filter(|&&(first, second)| self.tests.is_reciprocal(first, second)).count();
         Table::new()
             .with("neurons", Column::counts([channels]))
@@ -79,7 +78,7 @@ impl Findings {
             .with("horizon", Column::counts([self.horizon]))
             .with("loops", Column::counts([loops.len()]))
             .with("reciprocal_pairs", Column::counts([reciprocal]))
-            .with("links", Column::counts([links]))
+            .with("links", Column::counts([self.tests.link_count()]))
             .with("critical_value", Column::floats([self.critical_value]))
     }
 }

@@ -166,7 +166,7 @@ impl Msgcm {
         if seconds > LONG_S {
             context.announce(&format!(
                 "this test of {} neurons at order {} and horizon {horizon} will take long, roughly {} on one core; \
-                 the methods `guarded` and `glm` are faster, and so is `ridge` or a shorter `horizon`",
+                 the methods `guarded` and `glm` are faster, and so is a shorter `horizon`",
                 var.channels,
                 var.order,
                 rough_time(seconds)
@@ -193,6 +193,13 @@ impl Msgcm {
         context.reserve("bin_ms", guarded::memory(&tested.series, var.order))?;
         let progress = |done| context.progress(done);
         let tests = guarded::test(&tested.series, &var, self.false_discovery_rate, self.min_effect, &progress);
+        let significant = tests.discoveries(self.false_discovery_rate).into_iter().filter(|&is_found| is_found).count();
+        if significant > 2 * tests.link_count() {
+            context.warn(
+                "most of the significant pairs fall below `min_effect` and are not linked; \
+                 for weak synapses or sparse firing, lower it or use the method `glm`",
+            );
+        }
         Ok(Findings { follows_paths: true, order: Some(var.order), criteria, horizon: Some(1), ..Findings::new(tests) })
     }
 
