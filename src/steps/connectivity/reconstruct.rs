@@ -109,7 +109,7 @@ impl Reconstruct {
         };
         let (edges, links) = self.edges(recording, &weights, &linked);
         if links == 0 && self.density.is_none() && weights.off_diagonal().any(|weight| weight > 0.0) {
-            context.note(format!("no synapse was found; one slower than `max_delay_ms` ({max_delay_ms}) cannot be"));
+            context.note(format!("no synapse was found with a delay of up to `max_delay_ms` ({max_delay_ms})"));
         }
         let listed = self.listed(&linked).map(|pair| synapses.pairs[pair]);
         let edges = edges
