@@ -76,8 +76,8 @@ pub struct Finding {
     pub correction: Correction,
     pub noise: f64,
     pub decay_s: Option<f64>,
-    /// How far the baseline fell from the first fifth of the trace to the last. In raw fluorescence it is a share of
-    /// the brightness, and otherwise in the trace's units.
+    /// How far the baseline fell from the first fifth of the trace to the last. It is a share of the baseline
+    /// where the trace was divided by that, and otherwise in the trace's units.
     pub bleaching: Option<f64>,
     lag_s: Option<f64>,
 }
@@ -186,7 +186,7 @@ impl<'a> Analysis<'a> {
     fn finding(&self, neuron: usize, worked: &Worked) -> Finding {
         let bleaching = self.surveys[neuron].baseline.as_ref().map(|baseline| {
             let (early, late) = baseline.early_and_late();
-            (early - late) / if baseline.looks_raw() && baseline.can_divide() { early } else { 1.0 }
+            (early - late) / if worked.correction == Correction::Divide { early } else { 1.0 }
         });
         let Detection { noise, decay_s, lag_s, .. } = worked.detection;
         Finding { correction: worked.correction, noise, decay_s, bleaching, lag_s }

@@ -58,7 +58,9 @@ impl Step for CompareSpikes {
         let undefined = pairs.iter().zip(&scores).filter(|(_, score)| score.correlation.is_nan());
         let undefined = text::list(undefined.map(|((name, ..), _)| name), 10);
         if !undefined.is_empty() {
-            context.warn(format!("with no spikes on one side, `correlation` is null, and means omit it: {undefined}"));
+            context.warn(format!(
+                "`correlation` is null, and left out of means, for neurons silent on a side: {undefined}"
+            ));
         }
         let outside = pairs.iter().zip(&scores).map(|((.., actual), score)| actual.times_s.len() - score.actual).sum();
         if outside > 0 {

@@ -10,7 +10,7 @@ use crate::text;
 
 pub const OUTPUT: Output = Output::new(
     "quality",
-    "One row per neuron: `neuron`, `spikes`, `noise` (its SD, in the units of `amplitude`), `decay_s`, `missing_frames`, `bleaching` (the fall of the baseline from the first fifth to the last: a share of raw fluorescence, and otherwise in the trace's units), `usable`.",
+    "One row per neuron: `neuron`, `spikes`, `noise` (its SD, in the units of `amplitude`), `decay_s`, `missing_frames`, `bleaching` (the fall of the baseline from the first fifth to the last: a share if the trace was turned into dF/F, and otherwise in the trace's units), `usable`.",
 );
 
 /// A fall of the baseline that is worth a warning, as a share of the brightness or in dF/F.
@@ -44,7 +44,8 @@ impl Quality<'_> {
         let warn = |what: &str, applies: &dyn Fn(usize) -> bool| {
             let named: Vec<&String> = (0..names.len()).filter(|&neuron| applies(neuron)).map(|at| &names[at]).collect();
             if !named.is_empty() {
-                context.warn(format!("{what}: {}", text::list(named, MOST_NAMES)));
+                let noun = if named.len() == 1 { "neuron" } else { "neurons" };
+                context.warn(format!("{what} ({noun} {})", text::list(named, MOST_NAMES)));
             }
         };
         let warn_of_finding = |what: &str, applies: &dyn Fn(&Finding) -> bool| {
@@ -71,11 +72,15 @@ impl Quality<'_> {
 
         let falls = self.findings.iter().flatten().filter(|finding| bleaches(finding));
         let largest = falls.filter_map(|finding| finding.bleaching).fold(0.0, f64::max);
+        let fall = match self.analysis.correction {
+            Correction::Divide => format!("{:.0}%", 100.0 * largest),
+            _ => format!("{largest:.2}"),
+        };
         let remedy = match self.analysis.correction {
             Correction::Keep => "it was left in",
             _ => "it was corrected, but late spikes are harder to find",
         };
-        warn_of_finding(&format!("bleaching or drift lowers the baseline by up to {largest:.2}; {remedy}"), &bleaches);
+        warn_of_finding(&format!("bleaching or drift lowers the baseline by up to {fall}; {remedy}"), &bleaches);
 
         let copies = self.copies();
         if !copies.is_empty() {

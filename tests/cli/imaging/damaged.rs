@@ -11,7 +11,7 @@ fn raw_fluorescence_that_bleaches_gives_the_events_of_its_dff() {
     let raw = |frame| (400.0 + 600.0 * (-(frame as f64) / 2000.0).exp()) * (1.0 + clean(frame));
     for method in ["deconvolve", "fft-threshold"] {
         let project = preprocessing(&format!("method = '{method}'"), RATE_HZ, FRAMES, &[("a", &raw)]);
-        project.run().says("bleaching");
+        project.run().says("bleaching or drift lowers the baseline by up to 4");
         assert_transients(&events(&project, "a"), 0..20);
         assert!((project.table("found.quality").number("bleaching") - 0.45).abs() < 0.05);
         assert!(project.read("reports/x/report.md").contains("raw fluorescence"));
@@ -49,7 +49,7 @@ fn rows_that_were_dropped_are_a_gap() {
 fn frames_written_as_zero_do_not_drag_the_baseline_down() {
     let raw = |frame| if (1220..1240).contains(&frame) { 0.0 } else { 800.0 * (1.0 + clean(frame)) };
     let project = preprocessing("", RATE_HZ, FRAMES, &[("a", &raw)]);
-    project.run().says("taken as missing: a");
+    project.run().says("taken as missing (neuron a)");
     assert_transients(&events(&project, "a"), 0..20);
 }
 
@@ -57,7 +57,7 @@ fn frames_written_as_zero_do_not_drag_the_baseline_down() {
 fn flat_and_duplicated_traces_are_named_and_harm_no_other() {
     let project =
         preprocessing("", RATE_HZ, FRAMES, &[("zero", &|_| 0.0), ("a", &clean), ("high", &|_| 7.0), ("b", &clean)]);
-    project.run().says("flat traces give no spikes: zero, high").says("b is a copy of a");
+    project.run().says("flat traces give no spikes (neurons zero, high)").says("b is a copy of a");
     assert_transients(&events(&project, "a"), 0..20);
     assert_eq!(project.table("found.neurons").texts("neuron"), ["zero", "a", "high", "b"]);
     assert_eq!(project.table("found.quality").texts("usable"), ["false", "true", "false", "true"]);
