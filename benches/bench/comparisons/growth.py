@@ -36,13 +36,14 @@ def compare(setting: Setting) -> Iterator[Growth]:
 
 
 def cost_of_last_step(setting: Setting, steps: Steps) -> Cost:
-    """The steps before it are run first, so that their memory does not count."""
+    """The faster of two runs. The steps before it are run first, so that their memory does not count."""
     *earlier, last = steps
     experiment = Experiment(setting, steps)
     experiment.forget()
-    experiment.run(*(f"--step={name}" for name in earlier))
-    cost, summary = experiment.run(f"--force={last}")
-    return replace(cost, work_s=summary["steps"][last]["seconds"])
+    if earlier:
+        experiment.run(*(f"--step={name}" for name in earlier))
+    runs = [experiment.run(f"--force={last}") for _ in range(2)]
+    return replace(runs[0][0], work_s=min(summary["steps"][last]["seconds"] for _, summary in runs))
 
 
 def circuit(neurons: int, duration_s: int) -> Step:
@@ -82,11 +83,11 @@ def network_scores(neurons: int) -> Steps:
 
 
 def text_file(setting: Setting, kind: str, header: str, rows: int) -> Steps:
-    """Reads a CSV file of two columns of names, or of a name and an ascending time."""
+    """Writes a CSV file with this header, and gives the step that reads it."""
     row = np.arange(rows)
     columns = {
         "neuron,time_s": [row % 100, row / 100],
-        "time_s,cell": [row / 100, np.sin(row)],
+        "time_s,roi1": [row / 100, np.sin(row)],
         "source,target": [row % 100, 100 + row // 100],
     }
     np.savetxt(setting.folder / "rows.csv", np.column_stack(columns[header]), "%.8g", ",", header=header, comments="")
@@ -110,7 +111,7 @@ def cases(setting: Setting) -> list[Case]:
     imaged = "50 neurons at 30 Hz, {} s"
     return [
         reading("read-spikes", "neuron,time_s"),
-        reading("read-traces", "time_s,cell"),
+        reading("read-traces", "time_s,roi1"),
         reading("read-network", "source,target"),
         reading("read-table", "neuron,time_s"),
         Case("`summarize`", "{} rows", 100_000, summary),
@@ -132,7 +133,7 @@ def cases(setting: Setting) -> list[Case]:
         Case("`reconstruct` with `density`", "{} neurons", 1000, partial(network, density=0.01), SQUARE, 4096),
         Case("`compare`", "{} neurons", 100, network_scores, SQUARE),
         on_spikes("cross-validate", 50, 300, method="merged", bin_ms=20),
-        on_spikes("predict", 50, 300, method="history", bin_ms=20),
+        on_spikes("predict", 50, 100, method="history", bin_ms=20),
         on_spikes("msgcm", 10, 200, method="msgcm", order=6),
         on_spikes("msgcm", 20, 200, method="guarded", order=6),
         on_spikes("msgcm", 10, 200, method="glm"),
