@@ -125,7 +125,14 @@ fn numbers_the_columns(grid: &Grid, row: usize) -> bool {
     let has_corner = first.is_empty() || Role::Neuron.fits(first) || Role::Time.fits(first);
     let numbers: Option<Vec<f64>> = grid.cells(row).skip(1).map(|cell| cell.replace(',', ".").parse().ok()).collect();
     let is_ascending = numbers.is_some_and(|numbers| numbers.is_sorted_by(|a, b| a < b));
+    // Below a header the values are of another kind, and do not go on counting.
+    let counts_on = |next: usize| {
+        grid.cells(next)
+            .map(|cell| cell.parse().ok())
+            .collect::<Option<Vec<u64>>>()
+            .is_some_and(|counts| counts.is_sorted_by(|a, b| a < b))
+    };
     row + 1 < grid.rows.len()
-        && ((grid.width(row) >= 4 && (counts_from(0) || counts_from(1)))
+        && ((grid.width(row) >= 4 && (counts_from(0) || counts_from(1)) && !counts_on(row + 1))
             || (has_corner && is_ascending && grid.width(row) > 2 && !["", first].contains(&grid.cell(row + 1, 0))))
 }

@@ -14,7 +14,7 @@ use crate::neuro::recording::Neurons;
 pub fn is_imagej(sheet: &Sheet) -> bool {
     let is_measure =
         |name: &str| ["Area", "Mean", "Min", "StdDev", "IntDen"].iter().any(|measure| roi(name, measure).is_some());
-    sheet.names().any(|name| roi(name, "Mean").is_some())
+    sheet.names().any(|name| roi(name, "Mean").is_some() && (name != "Mean" || sheet.name(0).is_empty()))
         && sheet.names().find(|name| !names::is_row_label(name) && *name != "Label").is_some_and(is_measure)
 }
 
@@ -26,6 +26,11 @@ pub fn read(sheet: &Sheet, log: &dyn Log) -> Result<(Neurons, Vec<Vec<f64>>)> {
     let (rois, columns): (Vec<&str>, Vec<usize>) = measured("Mean").unzip();
     if rois.is_empty() {
         bail!("a Multi Measure table has columns such as `Mean1`, and this has none");
+    }
+    if let Some(column) = sheet.names().position(|name| name == "Slice")
+        && !sheet.numbers(column)?.is_sorted_by(|a, b| a < b)
+    {
+        bail!("the table has several rows for a slice; in Multi Measure, tick \"One row per slice\"");
     }
     let [x, y] =
         [["XM", "X"], ["YM", "Y"]].map(|measures| measures.into_iter().flat_map(measured).collect::<HashMap<_, _>>());
@@ -40,6 +45,8 @@ pub fn read(sheet: &Sheet, log: &dyn Log) -> Result<(Neurons, Vec<Vec<f64>>)> {
 /// The ROI whose `measure` a column holds.
 fn roi<'a>(column: &'a str, measure: &str) -> Option<&'a str> {
     let (own, rest) = column.split_at_checked(measure.len())?;
+    // A table of one ROI does not number it.
+    let rest = if rest.is_empty() && own == measure { "1" } else { rest };
     let numbered = Some(rest).filter(|rest| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_digit()));
     numbered.or_else(|| rest.strip_prefix('(')?.strip_suffix(')')).filter(|_| own.eq_ignore_ascii_case(measure))
 }

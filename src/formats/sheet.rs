@@ -32,10 +32,6 @@ impl Sheet {
         let (header, first) = match options.header_line {
             None => match header::locate(&grid) {
                 (None, first) if options.expects_header && header::could_be_header(&grid, first) => {
-                    log.note(format!(
-                        "{} is read as the header; `header_line = 0` reads it as data",
-                        grid.place(first)
-                    ));
                     (Some(first), first + 1)
                 }
                 located => located,
@@ -47,6 +43,12 @@ impl Sheet {
                 (Some(row), row + 1)
             }
         };
+        if let Some(row) =
+            header.filter(|&row| options.header_line.is_none() && grid.cells(row).skip(1).any(number::is_number))
+            && !Role::Time.fits(grid.cell(row, 0))
+        {
+            log.note(format!("{} is read as the header; `header_line = 0` reads it as data", grid.place(row)));
+        }
         let titles = grid.rows[..header.unwrap_or(first)].iter().filter(|row| !row.is_comment).count();
         if titles > 0 && options.header_line.is_none() {
             let table = grid.place(header.unwrap_or(first));
@@ -160,7 +162,8 @@ impl Sheet {
             Some(header) => format!("the columns {}", text::list(header.iter().map(|name| format!("`{name}`")), 12)),
             None => format!("{} with no header", text::count(self.width, "column")),
         };
-        Unstated::error(key, format!("found no {what} among {among}; set `{key}` to a column's name or number"))
+        let advice = if self.header.is_some() { ", and `header_line = 0` if that line is data" } else { "" };
+        Unstated::error(key, format!("found no {what} among {among}; set `{key}` to a column's name or number{advice}"))
     }
 
     /// A column as numbers, with NaN where there is no value.
@@ -204,13 +207,19 @@ impl Sheet {
                 self.title(column)
             );
         }
+        let is_float = |label: &String| label.contains(['.', ',', '+']);
         let whole = |label: &String| {
-            let is_float = label.contains(".0") || label.contains(",0") || label.contains("e+") || label.contains("E+");
-            let value =
-                self.style().parse(label).filter(|value| is_float && number::is_whole(*value) && value.abs() < 1e15)?;
-            Some(text::number(value))
+            let text =
+                text::number(self.style().parse(label).filter(|value| number::is_whole(*value) && value.abs() < 1e15)?);
+            (is_float(label) || text == *label).then_some(text)
         };
-        match texts.labels.iter().map(whole).collect::<Option<Vec<String>>>() {
+        match texts
+            .labels
+            .iter()
+            .map(whole)
+            .collect::<Option<Vec<String>>>()
+            .filter(|_| texts.labels.iter().any(is_float))
+        {
             Some(wholes) => Ok(texts.codes.iter().map(|&code| wholes.get(code as usize)).collect()),
             None => Ok(texts),
         }

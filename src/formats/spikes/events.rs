@@ -21,7 +21,7 @@ use crate::text;
 /// Reads a sheet whose times, unless their column says otherwise, are in the `stated` unit.
 pub fn read(sheet: &Sheet, stated: Option<TimeUnit>, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let (owners, time) = columns(sheet, request, log)?;
-    let times = sheet.finite_numbers(time)?;
+    let times = sheet.finite_numbers(time).or_else(|error| sheet.check_whole_lines().and(Err(error)))?;
     let scale = Scale::of(times.iter().copied(), stated.or(names::time_unit(sheet.name(time))), request, log)?;
     let amplitude = Role::Amplitude.find(sheet.names()).filter(|column| *column != time && !owners.contains(column));
     let amplitudes = amplitude.map(|column| sheet.numbers(column)).transpose()?;

@@ -99,6 +99,9 @@ fn imagej_gives_the_mean_of_each_roi() {
     let project = reading("traces", content, "rate_hz = 2");
     assert_eq!(whole(&project, "traces"), "0 1.5 7, 0.5 2.5 8");
     assert_eq!(neurons(&project, &["neuron", "x", "y"]), "1 3 4, soma - -");
+    project.write("data", " ,Area,Mean,Slice\n1,9,1.5,1\n2,9,2.5,2\n");
+    assert_eq!(whole(&project, "traces"), "0 1.5, 0.5 2.5");
+    fails(project.write("data", " ,Area,Mean,Slice\n1,9,1.5,1\n2,8,2.5,1\n")).says("One row per slice");
 }
 
 #[test]

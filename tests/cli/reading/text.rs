@@ -18,7 +18,7 @@ fn a_file_as_people_save_it_gives_the_same_spikes_as_a_clean_one() {
         format!("Slice 4, day 2\nRate,30000\n\n{}\n,\n", CLEAN.replace('\n', ",,\n\n")),
         format!("# {CLEAN}# the end\n"),
         " Time (ms) , \"Cell ID\"\n100, \"1\"\n200, 1\n0, 3\n700, 1\n400, 3\n".to_owned(),
-        ",unit,spikeTime_s\n0,1.0,1e-1\n1,1.0,.2\n2,3.0,0\n3,1.0,+0.7\n4,3.0,0.40\n".to_owned(),
+        ",unit,spikeTime_s\n0,1.0,1e-1\n1,1.0,.2\n2,3.0,0\n3,1,+0.7\n4,3.0,0.40\n".to_owned(),
     ];
     let legacy = b"Neuron;Time (\xB5s)\n1;100.000,0\n1;200.000\n3;0\n1;700.000\n3;400.000\n".to_vec();
     for content in texts.map(String::into_bytes).into_iter().chain([utf16, legacy]) {
@@ -123,6 +123,11 @@ fn the_shorter_side_is_the_neurons_unless_a_key_says_otherwise() {
         whole(&reading("traces", content, "rate_hz = 1; neurons_in = 'columns'"), "traces"),
         "0 1.5 2 1, 1 0 -1 0"
     );
+}
+
+#[test]
+fn a_first_row_that_happens_to_count_is_not_a_header() {
+    assert_eq!(whole(&reading("traces", "0,1,2,3\n4,5,6,7\n", "rate_hz = 1"), "traces"), "0 0 4, 1 1 5, 2 2 6, 3 3 7");
 }
 
 #[test]
