@@ -11,7 +11,7 @@ use super::progress::Progress;
 use super::{Status, console, summary};
 use crate::cache::{Cache, Damaged};
 use crate::check::Verdict;
-use crate::execute::{self, Execution, Executor, Ledger, MOST_REPAIRS, Observer, Options};
+use crate::execute::{self, Execution, Executor, Ledger, MOST_REPAIRS, Observer, Options, State};
 use crate::experiment::{Experiment, Refusal};
 use crate::plan::{self, Plan, Sources, history};
 use crate::publish::{self, Outputs};
@@ -152,6 +152,13 @@ fn conduct(execution: &Execution, progress: &Progress, global: &Global, judge: J
             (Status::of_error(&error), Vec::new())
         }
     };
+    if status == Status::Fine && ledger.states.iter().any(|state| matches!(state, State::Ran(_))) {
+        for name in plan.changed_files(execution.cache) {
+            console::say(format!(
+                "warning: `{name}` changed during the run; the report is of its earlier content, so run again"
+            ));
+        }
+    }
     let report = folder.join("report.md");
     let seconds = start.elapsed().as_secs_f64();
     summary::show_verdicts(&verdicts);

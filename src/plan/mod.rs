@@ -24,7 +24,7 @@ pub use survey::{Standing, survey};
 
 use crate::cache::Cache;
 use crate::digest::Digest;
-use crate::experiment::{Experiment, Link, Mistakes, Step, Variant, VersionCommand, grid};
+use crate::experiment::{Experiment, Link, Mistakes, Origin, Step, Variant, VersionCommand, grid};
 use crate::text;
 
 /// Jobs are numbered step by step and in sweep order, so each comes after those that it takes from.
@@ -141,6 +141,13 @@ impl<'a> Plan<'a> {
             timeout_s: variant.timeout_s,
             retries: variant.retries,
         }
+    }
+
+    /// The names of the local files that are no longer as they were hashed.
+    pub fn changed_files(&self, cache: &Cache) -> impl Iterator<Item = &str> {
+        let local =
+            self.experiment.files.iter().zip(&self.files).filter(|(named, _)| matches!(named.origin, Origin::Local(_)));
+        local.filter(|(_, file)| file.stamps(cache).is_err()).map(|(named, _)| named.name.as_str())
     }
 
     /// Which steps the named ones need, themselves included.

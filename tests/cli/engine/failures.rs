@@ -179,6 +179,13 @@ fn an_input_edited_during_the_run_is_never_cached_under_its_old_hash() {
 }
 
 #[test]
+fn an_edit_that_no_job_saw_gets_a_warning() {
+    let script = r#"cp "$2" "$1"; echo 2 >> "$HERE/v.csv""#;
+    let project = Project::new(&shell_step("a", script, &["{files.data}"], "files = { data = 'v.csv' }"));
+    project.write("v.csv", "v\n1\n").finish(&["run", "x.toml"]).exits(0).says("the report is of its earlier content");
+}
+
+#[test]
 fn damaged_or_missing_cache_files_are_computed_again() {
     let model = undisturbed(CIRCUITS);
     let flip = |path: &std::path::Path| {
