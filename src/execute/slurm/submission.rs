@@ -11,7 +11,7 @@
 use std::collections::HashMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,9 @@ use crate::{FINGERPRINT, interrupt};
 
 /// Paths reach the worker as arguments, so that no shell reads them.
 const SCRIPT: &str = "#!/bin/sh\nexec \"$@\" \"$SLURM_ARRAY_TASK_ID\"\n";
+
+/// Asked once: after a rebuild replaces the file, the system would name the deleted one.
+static PROGRAM: LazyLock<Option<PathBuf>> = LazyLock::new(|| std::env::current_exe().ok());
 
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
@@ -111,7 +114,7 @@ impl Submission {
             Ok(File::create(folder.join("receipt"))?)
         };
         let receipt = write().with_context(|| format!("cannot write to {}", folder.display()))?;
-        let program = std::env::current_exe()?;
+        let program = PROGRAM.as_ref().context("cannot tell where this program is")?;
         let arguments = [program.as_ref(), "worker".as_ref(), cache.folder().as_ref(), folder.as_ref()];
         interrupt::shielded(|| {
             client::submit(&folder, &script, &arguments, manifest.tasks.len(), asked, receipt)
