@@ -24,10 +24,11 @@ pub struct Predict {
     /// How the neuron is chosen.
     #[schemars(extend("default" = "spreading-activation"))]
     method: Method,
-    /// The share of a neuron's activation that crosses a link of full strength. The input `cell` replaces it.
-    #[schemars(range(max = 1), extend("exclusiveMinimum" = 0, "default" = USUAL_DECAY))]
+    /// The share of a neuron's activation that crosses a link of full strength. By default the paper's 0.22; the
+    /// input `cell` replaces it.
+    #[schemars(range(max = 1), extend("exclusiveMinimum" = 0))]
     #[schemars(extend("x-methods" = ["spreading-activation"]))]
-    decay: f64,
+    decay: Option<f64>,
     /// The collected input above which a neuron passes activation on, as a share of a spike's height.
     #[schemars(range(min = 0), extend("default" = 0.09, "x-methods" = ["spreading-activation"]))]
     threshold: f64,
@@ -75,7 +76,7 @@ impl Step for Predict {
         let (_, raster) = binning::raster(context, &recording, self.blocks.bin_ms)?;
         let predictor = Predictor {
             method: self.method,
-            decay: decay.unwrap_or(self.decay),
+            decay: decay.unwrap_or(USUAL_DECAY),
             threshold: self.threshold,
             positions: &recording.neurons.positions,
         };
@@ -96,7 +97,7 @@ impl Step for Predict {
 impl Predict {
     fn decay(&self, context: &Context) -> Result<f64> {
         if !context.has("cell") {
-            return Ok(self.decay);
+            return Ok(self.decay.unwrap_or(USUAL_DECAY));
         }
         let summary = context.table("cell", "summary")?;
         let decay = match *summary.numbers("decay").context("the input `cell`")? {
@@ -105,7 +106,7 @@ impl Predict {
             _ => bail!("the input `cell` must give one decay, and its `summary` has {} rows", summary.rows()),
         };
         ensure!(decay > 0.0 && decay.is_finite(), "the input `cell` gives a decay of {decay}, and it must be above 0");
-        if self.decay != USUAL_DECAY {
+        if self.decay.is_some() {
             context.warn("`decay` is not used, since the input `cell` gives the decay");
         }
         Ok(decay)
