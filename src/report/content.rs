@@ -87,13 +87,24 @@ fn write_figure(
     let reference = block.table.as_deref().unwrap_or_default();
     let uses_neurons =
         matches!(kind, FigureKind::Raster | FigureKind::Network | FigureKind::Heatmap | FigureKind::Line);
-    let neurons = uses_neurons.then(|| results.table(&format!("{}.neurons", step_of(reference))).ok()).flatten();
+    let neurons = uses_neurons.then(|| neurons(block, reference, results)).flatten();
     let data = Data { block, outline, table, axes: results.axes(reference), neurons, notes: notes.into() };
     let figure = figure::draw(kind, &data)?;
     let number = document.next_figure_number();
     document.picture(&format!("{number:02}-{reference}"), "svg", &figure.description, figure.svg.into_bytes());
     write_caption(document, number, block, &figure.description, &figure.notes);
     Ok(())
+}
+
+/// The selected neurons of the selected jobs, if the step lists any.
+fn neurons(block: &Block, reference: &str, results: &dyn Results) -> Option<Table> {
+    let all = results.table(&format!("{}.neurons", step_of(reference))).ok()?;
+    all.get("neuron")?;
+    let (selection, axes) = (block.selection.clone().unwrap_or_default(), results.axes(reference));
+    let selectable: Vec<_> =
+        all.columns().filter(|&(name, _)| name == "neuron" || axes.iter().any(|axis| axis == name)).collect();
+    let is_admitted = |&row: &usize| selectable.iter().all(|(name, column)| selection.admits(name, column.cell(row)));
+    Some(all.take(&(0..all.rows()).filter(is_admitted).collect::<Vec<_>>())).filter(|neurons| neurons.rows() > 0)
 }
 
 fn write_pictures(

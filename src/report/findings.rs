@@ -14,7 +14,8 @@ use crate::table::Cell;
 use crate::text;
 
 /// For each step.
-const MOST_MESSAGES: usize = 8;
+const MOST_WARNINGS: usize = 10;
+const MOST_NOTES: usize = 4;
 const MOST_CAUSES: usize = 3;
 
 /// Tells a reader at the top what they might miss at the end.
@@ -87,16 +88,16 @@ fn write_causes(document: &mut Document, verdicts: &[&Verdict]) {
 /// Each message is said once, however many jobs and steps gave it.
 pub fn write_messages(document: &mut Document, outline: &Outline) {
     let mut items = Vec::new();
-    for (is_warning, kind) in [(true, "**Warning**"), (false, "Note")] {
+    for (is_warning, kind, most) in [(true, "**Warning**", MOST_WARNINGS), (false, "Note", MOST_NOTES)] {
         let mut said = Vec::new();
         for step in &outline.steps {
             let own = step.messages.iter().filter(|job| job.message.is_warning == is_warning);
             let groups = grouped(own.map(|job| (&job.message.text, job)));
-            for (text, jobs) in groups.iter().take(MOST_MESSAGES) {
+            for (text, jobs) in groups.iter().take(most) {
                 said.push(((origin(outline, step, jobs), message(text)), code(&step.name)));
             }
-            if groups.len() > MOST_MESSAGES {
-                let rest = format!("{} more are left out here", groups.len() - MOST_MESSAGES);
+            if groups.len() > most {
+                let rest = format!("{} more are left out here", groups.len() - most);
                 said.push(((String::new(), rest), code(&step.name)));
             }
         }

@@ -165,7 +165,7 @@ fn draw_bars(canvas: &mut Canvas, frame: &Frame, lane: Lane, means: &[Mean]) {
         }
     }
     canvas.fill(&bars, lane.colour);
-    canvas.stroke(&zeros, Pen::new(lane.colour, 3.0));
+    canvas.stroke(&zeros, Pen::new(lane.colour, 2.0));
     canvas.stroke(&errors, Pen::new(INK, 1.0));
 }
 

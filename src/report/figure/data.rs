@@ -19,8 +19,8 @@ pub struct Data<'a> {
     pub table: Arc<Table>,
     /// The sweep axes among its columns.
     pub axes: &'a [String],
-    /// The same step's `neurons`, if it has them.
-    pub neurons: Option<Arc<Table>>,
+    /// The same step's `neurons`, if it has them, as far as the block's `where` admits them.
+    pub neurons: Option<Table>,
     pub notes: RefCell<Vec<String>>,
 }
 

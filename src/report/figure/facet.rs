@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::data::{Channel, Data, column};
 use super::levels::Levels;
 use crate::kind::Mistake;
-use crate::report::block::FacetScales;
+use crate::report::block::{FacetScales, FigureKind};
 use crate::report::wording::{Quantity, is_time};
 use crate::table::{Column, Table};
 
@@ -44,7 +44,7 @@ impl Data<'_> {
             || self.facet_columns().iter().chain(self.y_columns()).chain(&self.block.x).chain(&self.block.color);
         let mut axes = Vec::new();
         for axis in self.axes.iter().filter(|&axis| !shown().any(|name| name == axis)) {
-            if self.levels(&self.table, "facet", axis)?.len() > 1 {
+            if self.levels(self.roster(&[axis]), "facet", axis)?.len() > 1 {
                 axes.push(axis);
             }
         }
@@ -57,20 +57,22 @@ impl Data<'_> {
         self.block.facet_scales.is_some_and(|scales| scales == own || scales == FacetScales::Free)
     }
 
-    /// The rows of the step's `neurons` that go with a facet, as far as the block's `where` admits them.
+    /// The rows of the step's `neurons` that go with a facet.
     pub fn neurons_of(&self, facet: &Facet) -> Option<Table> {
-        let neurons = self.neurons.as_ref().filter(|neurons| neurons.get("neuron").is_some())?;
-        let belongs = |&row: &usize| {
-            let mut selectable =
-                neurons.columns().filter(|&(name, _)| name == "neuron" || self.axes.iter().any(|axis| axis == name));
-            let selection = self.block.selection.as_ref();
-            facet
-                .labels
-                .iter()
-                .all(|(name, label)| neurons.get(name).is_none_or(|own| own.cell(row).to_string() == *label))
-                && selectable.all(|(name, own)| selection.is_none_or(|selection| selection.admits(name, own.cell(row))))
+        let neurons = self.neurons.as_ref()?;
+        let has = |row, (name, label): &(String, String)| {
+            neurons.get(name).is_none_or(|own| own.cell(row).to_string() == *label)
         };
-        Some(neurons.take(&(0..neurons.rows()).filter(belongs).collect::<Vec<_>>()))
+        let rows = (0..neurons.rows()).filter(|&row| facet.labels.iter().all(|label| has(row, label)));
+        Some(neurons.take(&rows.collect::<Vec<_>>()))
+    }
+
+    /// The table whose values of some columns get a panel. A job with no spike or no link has no row of its own, and
+    /// its neurons give it one.
+    fn roster(&self, names: &[&String]) -> &Table {
+        let shows_neurons = matches!(self.block.figure, Some(FigureKind::Raster | FigureKind::Network));
+        let are_axes = names.iter().all(|name| self.axes.contains(name));
+        self.neurons.as_ref().filter(|_| shows_neurons && are_axes).unwrap_or(&self.table)
     }
 
     fn facet_columns(&self) -> &[String] {
@@ -85,19 +87,12 @@ impl Data<'_> {
             let whole = Facet { title: String::new(), table: self.table.clone(), labels: Vec::new() };
             return Ok(Facets { all: vec![whole], across: None });
         }
-        let (mut levels, mut places) = (Vec::new(), Vec::new());
-        for name in &names {
-            let own = self.levels(&self.table, "facet", name)?;
-            places.push(own.places(column(&self.table, "facet", name)?));
-            levels.push(own);
-        }
-        let mut groups: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
-        let rows: Vec<usize> = (0..self.table.rows()).collect();
-        for run in rows.chunk_by(|&first, &second| places.iter().all(|places| places[first] == places[second])) {
-            groups
-                .entry(places.iter().map(|places| places[run[0]].unwrap_or(0) as usize).collect())
-                .or_default()
-                .extend(run);
+        let roster = self.roster(&names);
+        let levels: Vec<Levels> =
+            names.iter().map(|name| self.levels(roster, "facet", name)).collect::<Result<_, _>>()?;
+        let mut groups = rows_by_levels(&self.table, &names, &levels)?;
+        for key in rows_by_levels(roster, &names, &levels)?.into_keys() {
+            groups.entry(key).or_default();
         }
         let keys: Vec<&Vec<usize>> = groups.keys().collect();
         let jobs = keys.chunk_by(|first, second| first[..unasked] == second[..unasked]);
@@ -137,4 +132,22 @@ impl Data<'_> {
         };
         levels.labels().into_iter().map(title).collect()
     }
+}
+
+/// The rows of each combination of levels that occurs.
+fn rows_by_levels(
+    table: &Table,
+    names: &[&String],
+    levels: &[Levels],
+) -> Result<BTreeMap<Vec<usize>, Vec<usize>>, Mistake> {
+    let places = |(name, levels): (&&String, &Levels)| Ok(levels.places(column(table, "facet", name)?));
+    let places: Vec<Vec<Option<u32>>> = names.iter().zip(levels).map(places).collect::<Result<_, Mistake>>()?;
+    let mut groups: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
+    let rows: Vec<usize> = (0..table.rows()).collect();
+    for run in rows.chunk_by(|&first, &second| places.iter().all(|places| places[first] == places[second])) {
+        if let Some(key) = places.iter().map(|places| Some(places[run[0]]? as usize)).collect() {
+            groups.entry(key).or_default().extend(run);
+        }
+    }
+    Ok(groups)
 }

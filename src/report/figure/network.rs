@@ -47,22 +47,29 @@ pub fn chart<'a>(data: &Data) -> Result<Chart<'a>, Mistake> {
         Colouring::of(data, PALETTE[0])?
     };
     let facets = data.facets_by_job()?;
-    let mut panels = Vec::new();
+    let mut networks = Vec::new();
     for facet in &facets.all {
         let nodes = nodes(data, facet)?;
-        let mut links = links(data, &facet.table, &nodes, &colouring)?;
+        let mut links = links(&facet.table, &nodes, &colouring)?;
         for link in links.iter_mut().filter(|link| has_signs && link.weight < 0.0) {
             link.colour = colouring.styles[1].colour;
         }
+        networks.push((facet.title.clone(), nodes, links));
+    }
+    let is_directed = !networks.iter().all(|(_, _, links)| are_mutual(links));
+    let most_neurons = networks.iter().map(|(_, nodes, _)| nodes.names.len()).max().unwrap_or(0);
+    let mut shape = Shape::square(networks.len(), (150.0 + 18.0 * most_neurons as f64).min(440.0));
+    let panel = |(title, nodes, links): (String, Nodes, Vec<Link>)| {
+        let links = strongest(data, links, is_directed);
         data.note(if nodes.positions.is_some() {
             "Neurons are at their positions."
         } else {
             "Neurons are on a circle, in order."
         });
         let paint: Painter = Box::new(move |canvas, frame| draw(canvas, frame.area, &nodes, &links));
-        panels.push(Panel { title: facet.title.clone(), x: Axis::HIDDEN, y: Axis::HIDDEN, paint });
-    }
-    let mut shape = Shape::square(panels.len(), 440.0);
+        Panel { title, x: Axis::HIDDEN, y: Axis::HIDDEN, paint }
+    };
+    let panels = networks.into_iter().map(panel).collect();
     shape.columns = facets.across.unwrap_or(shape.columns);
     Ok(Chart {
         panels,
@@ -104,8 +111,7 @@ fn linked_rows(edges: &Table) -> Result<Vec<usize>, Mistake> {
     Ok((0..edges.rows()).filter(|&row| marks.as_ref().is_none_or(|marks| marks[row].abs() > 0.0)).collect())
 }
 
-/// The strongest links, weakest first. If each has an equal one coming back, the two are one line.
-fn links(data: &Data, edges: &Table, nodes: &Nodes, colouring: &Colouring) -> Result<Vec<Link>, Mistake> {
+fn links(edges: &Table, nodes: &Nodes, colouring: &Colouring) -> Result<Vec<Link>, Mistake> {
     let places = |name| Ok::<_, Mistake>(nodes.names.places(column(edges, "table", name)?));
     let (sources, targets, colours) = (places("source")?, places("target")?, colouring.colours(edges)?);
     let weights = edges.numbers("weight").unwrap_or_default();
@@ -118,17 +124,23 @@ fn links(data: &Data, edges: &Table, nodes: &Nodes, colouring: &Colouring) -> Re
             is_directed: true,
         })
     };
-    let mut links: Vec<Link> = linked_rows(edges)?.into_iter().filter_map(link).collect();
+    Ok(linked_rows(edges)?.into_iter().filter_map(link).collect())
+}
+
+/// Whether each link has an equal one coming back.
+fn are_mutual(links: &[Link]) -> bool {
+    let by_ends: HashMap<_, _> = links.iter().map(|link| (link.ends, (link.weight, link.colour))).collect();
+    links.iter().all(|link| by_ends.get(&[link.ends[1], link.ends[0]]) == Some(&(link.weight, link.colour)))
+}
+
+/// The links to draw, weakest first.
+fn strongest(data: &Data, mut links: Vec<Link>, is_directed: bool) -> Vec<Link> {
     if links.is_empty() {
-        data.note("A network without lines has no links.");
-        return Ok(links);
-    }
-    let by_ends: HashMap<[usize; 2], (f64, Colour)> =
-        links.iter().map(|link| (link.ends, (link.weight, link.colour))).collect();
-    if links.iter().all(|link| by_ends.get(&[link.ends[1], link.ends[0]]) == Some(&(link.weight, link.colour))) {
+        data.note("Where there is no line, there are no links.");
+    } else if !is_directed {
         links.retain(|link| link.ends[0] <= link.ends[1]);
         links.iter_mut().for_each(|link| link.is_directed = false);
-        data.note("A line without an arrow is a link both ways.");
+        data.note("Every link goes both ways.");
     }
     links.sort_by(|first, second| second.weight.abs().total_cmp(&first.weight.abs()));
     if links.len() > MOST_LINKS {
@@ -139,7 +151,7 @@ fn links(data: &Data, edges: &Table, nodes: &Nodes, colouring: &Colouring) -> Re
         data.note("A wider line has more weight.");
     }
     links.reverse();
-    Ok(links)
+    links
 }
 
 fn draw(canvas: &mut Canvas, area: Area, nodes: &Nodes, links: &[Link]) {

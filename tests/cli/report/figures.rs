@@ -100,11 +100,11 @@ fn a_morphology_is_undistorted_and_has_a_scale_bar() {
 }
 
 #[test]
-fn a_raster_keeps_jobs_apart_and_lists_silent_neurons() {
+fn a_raster_keeps_jobs_apart_and_shows_silent_neurons_and_jobs() {
     let project = Project::new(
         r#"
         [sweep]
-        day = ["first", "second"]
+        day = ["first", "second", "empty"]
         [steps.culture]
         kind = "command"
         run = ["sh", "-c", "cp $0 $1; cp $2 $3", "{files.spikes}", "{outputs.spikes}", "{files.neurons}", "{outputs.neurons}"]
@@ -117,7 +117,9 @@ fn a_raster_keeps_jobs_apart_and_lists_silent_neurons() {
     );
     project.write("neurons.csv", "neuron,start_s,stop_s\nsilent,0,100\nbusy,0,100\n");
     project.write("first.csv", "neuron,time_s\nbusy,20\n").write("second.csv", "neuron,time_s\nbusy,40\n");
+    project.write("empty.csv", "neuron,time_s\n");
     let figure = &figures(&project)[0];
+    assert!(figure.words().contains(&"empty"));
     assert!(figure.at("silent")[1] < figure.at("busy")[1] && figure.words().contains(&"100"));
     let [first, _, second, _] = figure.points(INK)[..] else { panic!("two ticks are expected") };
     assert_eq!([first[0], second[0]], [figure.at("20")[0], figure.at("40")[0]]);
