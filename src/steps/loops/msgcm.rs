@@ -15,7 +15,7 @@ use crate::steps::shared::seed::Seed;
 use crate::steps::shared::{neurons, recording};
 
 /// A test expected to take this long on one core is announced.
-const LONG_S: f64 = 20.0;
+const LONG_S: f64 = 10.0;
 /// From this synchrony on, links come with a warning about common drive.
 const HIGH_SYNCHRONY: f64 = 0.5;
 /// A pair's test, its row, and the row's copy on the way to the cache.

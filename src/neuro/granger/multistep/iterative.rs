@@ -210,10 +210,10 @@ impl<'a> Covariance<'a> {
             }
             for step in 0..steps {
                 std::mem::swap(&mut row, &mut earlier);
-                let terms = earlier[channels..].iter().zip(drive[step..].iter().step_by(steps));
-                for (sum, (shifted, driven)) in row.iter_mut().zip(terms) {
-                    *sum = Lanes(std::array::from_fn(|lane| shifted.0[lane] + driven.0[lane]));
+                for place in 0..lags {
+                    row[place] = drive[place * steps + step];
                 }
+                add_product(&mut row[..lags], &earlier[channels..], &[Lanes([1.0; WIDTH])], 1);
                 add_product(&mut row[..lags], &self.model.transposed_coefficients, &earlier, 1);
                 effects.extend(row[..lags].chunks_exact(channels).map(|block| {
                     let mut picked = Lanes::default();
