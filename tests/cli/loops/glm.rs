@@ -1,0 +1,94 @@
+//! The accuracy and the false discoveries of `glm`.
+
+use super::{Draws, links, on_spikes, spikes_csv};
+use crate::project::{Project, Rows, reference};
+
+const GLM: &str = "[steps.found]\nkind = 'msgcm'\nrecording = 'circuit'\nmethod = 'glm'\n";
+
+/// The scores, pooled over a random network of each size.
+fn pooled_scores(sizes: &str, circuit: &str, question: &str) -> Rows {
+    let project = Project::new(&format!(
+        "[sweep]\nsize = {sizes}\n\
+         [steps.circuit]\nkind = 'simulate-network'\nneurons = '{{size}}'\nseed = ['{{size}}', 7]\n{circuit}\n{GLM}\
+         [steps.score]\nkind = 'compare'\nnetwork = 'found'\nreference = 'circuit'\non = '{question}'\ngather = ['size']\n"
+    ));
+    project.run();
+    project.table("score.scores")
+}
+
+#[test]
+fn direct_loops_of_random_networks_are_found() {
+    let scores = pooled_scores("[6, 10, 14, 17, 20]", "", "direct-loops");
+    assert!(scores.number("mcc") >= 0.8, "{scores:?}");
+}
+
+const OTHER_CONSTANTS: &str =
+    "delay_ms = 2\ndelay_spread_ms = 25\nmembrane_tau_ms = 8\nsynaptic_tau_ms = 1\ngain = 1\nrecovery_tau_ms = 20";
+
+#[test]
+fn synapses_are_found_with_other_constants_and_mixed_delays() {
+    let scores = pooled_scores("[9, 12]", OTHER_CONSTANTS, "links");
+    assert!(scores.number("precision") >= 0.9 && scores.number("recall") >= 0.7, "{scores:?}");
+}
+
+/// A known limit, pinned so that it grows no worse: 7 of the 51 links are false, far above the nominal 1%. The model
+/// does not fit strong synapses exactly, and in a burst other neurons can stand in for what it misses.
+#[test]
+fn shared_bursts_among_strong_synapses_add_some_false_links() {
+    let scores = pooled_scores("[9, 12]", &format!("{OTHER_CONSTANTS}\nshared_bursts_per_min = 10"), "links");
+    assert!(scores.number("fp") <= 7.0 && scores.number("tp") >= 44.0, "{scores:?}");
+}
+
+#[track_caller]
+fn assert_no_links(trains: Vec<Vec<f64>>) {
+    let project = on_spikes(&spikes_csv((1..).zip(trains)), "method = 'glm'");
+    project.run();
+    assert_eq!(links(&project.table("found.edges")), [""; 0]);
+}
+
+#[test]
+fn bursts_give_no_links_whether_shared_or_not() {
+    let mut draws = Draws(4);
+    for (is_shared, per_second, length_s) in [(false, 0.2, 0.2), (true, 0.2, 0.2), (true, 1.5, 0.03)] {
+        let shared = draws.poisson(per_second, 0.0, 40.0);
+        let train = |_| {
+            let onsets = if is_shared { shared.clone() } else { draws.poisson(per_second, 0.0, 40.0) };
+            let mut times_s = draws.poisson(0.5, 0.0, 40.0);
+            onsets.into_iter().for_each(|onset| times_s.extend(draws.poisson(100.0, onset, onset + length_s)));
+            times_s
+        };
+        assert_no_links((0..9).map(train).collect());
+    }
+}
+
+#[test]
+fn sparse_trains_give_no_links() {
+    let mut draws = Draws(5);
+    assert_no_links((0..12).map(|_| draws.poisson(1.0, 0.0, 40.0)).collect());
+}
+
+#[test]
+fn spikes_that_sorting_doubles_or_loses_give_no_links() {
+    let mut draws = Draws(6);
+    let mut trains: Vec<Vec<f64>> = (0..6).map(|_| draws.poisson(30.0, 0.01, 30.0)).collect();
+    let doubled: Vec<f64> =
+        trains[0].iter().step_by(3).map(|time_s| time_s + 0.0008 * (draws.uniform() - 0.5)).collect();
+    trains[1].extend(doubled);
+    let louder = trains[2].clone();
+    trains[3].retain(|time_s| louder.iter().all(|other| (other - time_s).abs() > 0.001));
+    assert_no_links(trains);
+}
+
+#[test]
+#[ignore = "needs SPIKERUN_REFERENCE"]
+fn synapses_of_another_simulator_are_found() {
+    let path = reference("data/spycon-ground-truth/ren_simulation_1917_Cell1Block1_long_340_20_ei5_example.npz");
+    let project = Project::new(&format!(
+        "[steps.circuit]\nkind = 'read-spikes'\npath = {path:?}\ntime_unit = 's'\n{GLM}\
+         [steps.truth]\nkind = 'read-network'\npath = {path:?}\nvariable = 'marked_edges'\nrecording = 'circuit'\n\
+         [steps.score]\nkind = 'compare'\nnetwork = 'found'\nreference = 'truth'\n"
+    ));
+    project.run();
+    let scores = project.table("score.scores");
+    assert!(scores.number("average_precision") > 0.95 && scores.number("mcc") > 0.9, "{scores:?}");
+}
