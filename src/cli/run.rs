@@ -125,6 +125,7 @@ fn conduct(execution: &Execution, progress: &Progress, global: &Global, judge: J
     let mut ledger = execution.complete(None)?;
     let mut repairs = 0;
     let published = loop {
+        progress.finish();
         if ledger.failures().next().is_some() {
             break None;
         }
@@ -137,7 +138,6 @@ fn conduct(execution: &Execution, progress: &Progress, global: &Global, judge: J
             other => break Some(other),
         }
     };
-    progress.finish();
     // Without it, `plan` only gives vaguer reasons.
     let _ = history::save(plan, execution.cache, |job| Some(ledger.states[job].record()?.key));
 
