@@ -13,7 +13,8 @@ fn main() -> io::Result<()> {
         let name = path.strip_prefix("experiments").unwrap_or(path);
         format!("({name:?}, include_bytes!(concat!(env!(\"CARGO_MANIFEST_DIR\"), \"/\", {path:?}))),")
     };
-    let experiments: String = files("experiments".as_ref(), &["toml", "csv", "py"])?.iter().map(entry).collect();
+    let experiments: String =
+        files("experiments".as_ref(), &["toml", "csv", "json", "py"])?.iter().map(entry).collect();
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     fs::write(out.join("experiments.rs"), format!("&[{experiments}]"))?;
     for watched in ["src", "experiments", "Cargo.lock"] {
