@@ -14,7 +14,6 @@ use crate::plan::{JobId, Plan};
 use crate::publish::Outputs;
 use crate::text;
 
-/// The report has the rest.
 const MOST_MESSAGES_A_STEP: usize = 5;
 
 #[derive(Default, Serialize)]
@@ -58,26 +57,41 @@ pub fn json(plan: &Plan, ledger: &Ledger, report: Option<&Path>, verdicts: &[Ver
     summary
 }
 
-/// Jobs' notes and warnings are shown on every run, cached or not.
+/// Who said one thing.
+struct Speakers<'a> {
+    steps: Vec<&'a str>,
+    jobs: Vec<JobId>,
+}
+
+/// Jobs' notes and warnings are shown on every run, cached or not, and each only once.
 pub fn show_messages(outputs: &Outputs) {
     let plan = outputs.plan;
+    let (mut firsts, mut speakers) = (Vec::new(), HashMap::new());
     for (index, step) in plan.experiment.steps.iter().enumerate() {
-        let messages = outputs.messages(index);
-        let mut counts = HashMap::new();
-        messages.iter().for_each(|(_, message)| *counts.entry(message).or_insert(0) += 1);
-        let mut distinct: Vec<_> =
-            messages.iter().filter_map(|(job, message)| Some((job, message, counts.remove(message)?))).collect();
-        distinct.sort_by_key(|(_, message, _)| !message.is_warning);
-        for (job, message, count) in distinct.iter().take(MOST_MESSAGES_A_STEP) {
-            let who = match (job, count) {
-                (Some(job), 1) => plan.title(*job),
-                (Some(_), _) => format!("{} ({count} jobs)", step.name),
-                (None, _) => step.name.clone(),
+        let mut first_said = Vec::new();
+        for (job, message) in outputs.messages(index) {
+            let by = speakers.entry(message).or_insert_with_key(|message| {
+                first_said.push(message.clone());
+                Speakers { steps: Vec::new(), jobs: Vec::new() }
+            });
+            by.steps.extend((by.steps.last() != Some(&step.name.as_str())).then_some(step.name.as_str()));
+            by.jobs.extend(job);
+        }
+        first_said.sort_by_key(|message| !message.is_warning);
+        firsts.push((step, first_said));
+    }
+    for (step, messages) in firsts {
+        for message in messages.iter().take(MOST_MESSAGES_A_STEP) {
+            let Speakers { steps, jobs } = &speakers[message];
+            let who = match jobs[..] {
+                [] => text::list(steps, 3),
+                [job] => plan.title(job),
+                _ => format!("{} ({} jobs)", text::list(steps, 3), jobs.len()),
             };
             say(format!("{}: {who}: {}", if message.is_warning { "warning" } else { "note" }, plain(&message.text)));
         }
-        if distinct.len() > MOST_MESSAGES_A_STEP {
-            say(format!("note: {} has {} more in run.json", step.name, distinct.len() - MOST_MESSAGES_A_STEP));
+        if messages.len() > MOST_MESSAGES_A_STEP {
+            say(format!("note: {} has {} more in run.json", step.name, messages.len() - MOST_MESSAGES_A_STEP));
         }
     }
 }
