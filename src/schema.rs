@@ -19,24 +19,32 @@ pub const BOUNDS: [Bound; 4] = [
     Bound { keyword: "maximum", words: "at most", holds: |number, limit| number <= limit },
 ];
 
+/// A schema's value for a keyword, or null. Among so few, a scan is several times quicker than a hash, and a sweep
+/// asks hundreds of times for each job.
+pub fn get<'a>(schema: &'a Value, keyword: &str) -> &'a Value {
+    let mut entries = schema.as_object().into_iter().flatten();
+    entries.find(|(own, _)| *own == keyword).map_or(&Value::Null, |(_, value)| value)
+}
+
 /// The alternatives that a schema offers, but for null, which TOML cannot say.
 pub fn branches(schema: &Value) -> impl Iterator<Item = &Value> {
-    let listed = ["anyOf", "oneOf", "allOf"].into_iter().find_map(|keyword| schema.get(keyword)?.as_array());
-    let is_null = |branch: &Value| branch["type"] == "null" || branch.get("const").is_some_and(Value::is_null);
+    let listed = ["anyOf", "oneOf", "allOf"].into_iter().find_map(|keyword| get(schema, keyword).as_array());
+    let is_null = |branch: &Value| get(branch, "type") == "null" || branch.get("const").is_some_and(Value::is_null);
     listed.into_iter().flatten().filter(move |branch| !is_null(branch))
 }
 
 pub fn types(schema: &Value) -> impl Iterator<Item = &str> {
-    let listed = schema["type"].as_array().map_or(std::slice::from_ref(&schema["type"]), Vec::as_slice);
+    let stated = get(schema, "type");
+    let listed = stated.as_array().map_or(std::slice::from_ref(stated), Vec::as_slice);
     listed.iter().filter_map(Value::as_str).filter(|&name| name != "null")
 }
 
 /// The only values allowed, each with its description, if the schema lists them.
 pub fn choices(schema: &Value) -> Option<Vec<(&Value, Option<&str>)>> {
-    if let Some(only) = schema.get("const") {
+    if let only @ (Value::String(_) | Value::Number(_) | Value::Bool(_)) = get(schema, "const") {
         return Some(vec![(only, schema["description"].as_str())]);
     }
-    if let Some(listed) = schema.get("enum").and_then(Value::as_array) {
+    if let Some(listed) = get(schema, "enum").as_array() {
         return Some(listed.iter().filter(|choice| !choice.is_null()).map(|choice| (choice, None)).collect());
     }
     branches(schema).next()?;
@@ -44,11 +52,11 @@ pub fn choices(schema: &Value) -> Option<Vec<(&Value, Option<&str>)>> {
 }
 
 pub fn is_file(schema: &Value) -> bool {
-    schema.get("x-file").is_some() || branches(schema).any(is_file)
+    get(schema, "x-file") == true || branches(schema).any(is_file)
 }
 
 pub fn is_required(schema: &Value, key: &str) -> bool {
-    schema["required"].as_array().is_some_and(|keys| keys.iter().any(|required| required == key))
+    get(schema, "required").as_array().is_some_and(|keys| keys.iter().any(|required| required == key))
 }
 
 /// Such as "above 0 and at most 1".

@@ -1,7 +1,7 @@
 //! The digests of files outside the cache, remembered so that a large recording is read once.
 
-use std::fs::{self, Metadata};
-use std::io;
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -50,7 +50,10 @@ impl Cache {
         }
         let stamp = Stamp::of(&metadata);
         if stamp.bytes <= SMALL_BYTES {
-            return Ok((Digest::of(fs::read(path)?), stamp));
+            // Unlike `fs::read`, this does not ask for the size again.
+            let mut content = Vec::with_capacity(stamp.bytes as usize + 1);
+            File::open(path)?.take(u64::MAX).read_to_end(&mut content)?;
+            return Ok((Digest::of(content), stamp));
         }
         let name = Digest::of(fs::canonicalize(path)?.as_os_str().as_encoded_bytes());
         let remembered = fs::read(self.path(Shelf::Stamps, &name)).ok();

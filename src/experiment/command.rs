@@ -51,7 +51,7 @@ pub fn version(
     let path = |name: &str| {
         let (_, index) = files.iter().find(|(key, _)| name.strip_prefix("files.") == Some(key))?;
         let Origin::Local(path) = &named[*index].origin else { return None };
-        Some(std::path::absolute(path).ok()?.to_string_lossy().into_owned())
+        Some(path.to_string_lossy().into_owned())
     };
     if let Some(name) = arguments.iter().flat_map(|argument| names(argument)).find(|name| path(name).is_none()) {
         mistakes.add(place, format!("`version` runs before any job, so it cannot use `{{{name}}}`"));

@@ -57,8 +57,8 @@ pub fn conform(value: &Value, schema: &Value, place: &Place, mistakes: &mut Mist
     match value {
         Value::Array(items) => (items.iter().enumerate())
             .map(|(index, item)| {
-                let schema = schema["items"].get(index).unwrap_or(&schema["items"]);
-                conform(item, schema, &place.join(index), mistakes)
+                let each = schema::get(schema, "items");
+                conform(item, each.get(index).unwrap_or(each), &place.join(index), mistakes)
             })
             .collect(),
         Value::Object(table) => conform_table(table, schema, &[], place, mistakes).into(),
@@ -75,9 +75,12 @@ pub fn conform_table(
     mistakes: &mut Mistakes,
 ) -> Map<String, Value> {
     let mut conformed = Map::new();
-    let Some(properties) = schema["properties"].as_object() else {
+    let Some(properties) = schema::get(schema, "properties").as_object() else {
         for (key, value) in table {
-            conformed.insert(key.clone(), conform(value, &schema["additionalProperties"], &place.join(key), mistakes));
+            conformed.insert(
+                key.clone(),
+                conform(value, schema::get(schema, "additionalProperties"), &place.join(key), mistakes),
+            );
         }
         conformed.sort_keys();
         return conformed;
@@ -89,7 +92,7 @@ pub fn conform_table(
         meant.extend(text::closest(key, known()));
     }
     for (key, property) in properties {
-        let default = property.get("default").filter(|default| !default.is_null());
+        let default = Some(schema::get(property, "default")).filter(|default| !default.is_null());
         if let Some(value) = table.get(key).or(default) {
             conformed.insert(key.clone(), conform(value, property, &place.join(key), mistakes));
         } else if schema::is_required(schema, key) && !meant.contains(&key.as_str()) {
@@ -131,11 +134,11 @@ fn has_type(value: &Value, schema: &Value) -> bool {
         Value::Array(_) => name == "array",
         Value::Object(_) => name == "object",
     };
-    schema.get("type").is_none() || schema::types(schema).any(is)
+    schema::get(schema, "type").is_null() || schema::types(schema).any(is)
 }
 
 fn check_bounds(value: &Value, schema: &Value, place: &Place, mistakes: &mut Mistakes) {
-    let bound = |keyword: &str| schema.get(keyword).and_then(Value::as_f64);
+    let bound = |keyword: &str| schema::get(schema, keyword).as_f64();
     let mut refuse = |demand: String| mistakes.add(place, format!("{} {demand}", place.subject()));
     if let Some(number) = value.as_f64()
         && schema::BOUNDS.iter().any(|rule| bound(rule.keyword).is_some_and(|limit| !(rule.holds)(number, limit)))

@@ -14,7 +14,7 @@ use super::sweep::Axis;
 use super::template::{Compiler, Lookup, Template};
 use super::{Resources, check_name};
 use crate::kind::{Command, Input, Kind, schema_of};
-use crate::{steps, text};
+use crate::{schema, steps, text};
 
 /// The keys of every step, beside `kind`.
 #[derive(Deserialize, JsonSchema)]
@@ -186,5 +186,5 @@ fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value)
 
 /// Whether `method` uses the key with this schema.
 pub fn is_used(property: &Value, method: &Value) -> bool {
-    property.get("x-methods").and_then(Value::as_array).is_none_or(|methods| methods.contains(method))
+    schema::get(property, "x-methods").as_array().is_none_or(|methods| methods.contains(method))
 }

@@ -19,19 +19,21 @@ pub struct NamedFile {
 }
 
 pub enum Origin {
+    /// An absolute path.
     Local(PathBuf),
     Remote(Digest),
 }
 
 /// Lists each file once, however many jobs read it.
-pub struct FileList<'a> {
-    folder: &'a Path,
+pub struct FileList {
+    folder: PathBuf,
     pub files: Vec<NamedFile>,
     indices: HashMap<(String, Option<Digest>), usize>,
 }
 
-impl<'a> FileList<'a> {
-    pub fn new(folder: &'a Path) -> Self {
+impl FileList {
+    pub fn new(folder: &Path) -> Self {
+        let folder = std::path::absolute(folder).unwrap_or_else(|_| folder.to_owned());
         Self { folder, files: Vec::new(), indices: HashMap::new() }
     }
 

@@ -43,7 +43,9 @@ pub fn find(pattern: &str, folder: &Path, most: usize) -> Result<Vec<Match>, Str
         }
         found = next;
     }
-    found.retain(|(path, _)| folder.join(path).symlink_metadata().is_ok());
+    // What a wildcard matched was listed, and so exists.
+    let is_listed = pattern.rsplit('/').next().is_some_and(|last| last.contains(['*', '?']));
+    found.retain(|(path, _)| is_listed || folder.join(path).symlink_metadata().is_ok());
     found.sort_by(|(first, _), (second, _)| text::natural_order(first, second));
     let labelled = |(path, matched): (String, Vec<String>)| Match {
         label: if matched.is_empty() { path.clone() } else { matched.join("/") },

@@ -21,7 +21,7 @@ const MOST_BYTES: usize = 1_000_000_000;
 
 pub struct Expander<'a> {
     pub axes: &'a [Axis],
-    pub files: FileList<'a>,
+    pub files: FileList,
     /// The experiment's `[resources]`.
     pub resources: Arc<Resources>,
     pub bytes: usize,

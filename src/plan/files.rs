@@ -33,7 +33,7 @@ impl InputFile {
     pub fn stamps(&self, cache: &Cache) -> Result<Vec<Stamp>> {
         let mut stamps = Vec::new();
         match hash(&self.path, cache, 0, &mut stamps) {
-            Ok(digest) if digest == self.sha256 => Ok(stamps),
+            Ok((digest, _)) if digest == self.sha256 => Ok(stamps),
             _ => self.changed(),
         }
     }
@@ -57,12 +57,11 @@ pub(super) fn hash_all(experiment: &Experiment, cache: &Cache, mistakes: &mut Mi
 
 fn identify(file: &NamedFile, cache: &Cache) -> io::Result<InputFile> {
     Ok(match &file.origin {
-        Origin::Local(path) => InputFile {
-            name: file.name.clone(),
-            path: std::path::absolute(path)?,
-            sha256: hash(path, cache, 0, &mut Vec::new())?,
-            extension: if path.is_dir() { "/".to_owned() } else { extension(&file.name) },
-        },
+        Origin::Local(path) => {
+            let (sha256, is_folder) = hash(path, cache, 0, &mut Vec::new())?;
+            let extension = if is_folder { "/".to_owned() } else { extension(&file.name) };
+            InputFile { name: file.name.clone(), path: path.clone(), sha256, extension }
+        }
         Origin::Remote(sha256) => {
             let name = file.name.split(['?', '#']).next().unwrap_or_default().to_owned();
             InputFile { path: cache.path(Shelf::Objects, sha256), sha256: *sha256, extension: extension(&name), name }
@@ -70,11 +69,15 @@ fn identify(file: &NamedFile, cache: &Cache) -> io::Result<InputFile> {
     })
 }
 
-fn hash(path: &Path, cache: &Cache, depth: usize, stamps: &mut Vec<Stamp>) -> io::Result<Digest> {
-    if !path.is_dir() {
-        let (digest, stamp) = cache.digest_of(path)?;
-        stamps.push(stamp);
-        return Ok(digest);
+/// The digest of a file or folder, and whether it is a folder.
+fn hash(path: &Path, cache: &Cache, depth: usize, stamps: &mut Vec<Stamp>) -> io::Result<(Digest, bool)> {
+    match cache.digest_of(path) {
+        Ok((digest, stamp)) => {
+            stamps.push(stamp);
+            return Ok((digest, false));
+        }
+        Err(error) if !path.is_dir() => return Err(error),
+        Err(_) => {}
     }
     if depth > DEEPEST {
         return Err(io::Error::other("its folders are nested too deeply, or linked in a ring"));
@@ -87,7 +90,7 @@ fn hash(path: &Path, cache: &Cache, depth: usize, stamps: &mut Vec<Stamp>) -> io
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let digest =
             hash(path, cache, depth + 1, stamps).map_err(|error| io::Error::other(format!("{name}: {error}")))?;
-        members.push((name, path.is_dir(), digest));
+        members.push((name, digest));
     }
-    Ok(Digest::of_json(&members))
+    Ok((Digest::of_json(&members), true))
 }

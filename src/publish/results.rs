@@ -73,7 +73,9 @@ impl<'a> Outputs<'a> {
     pub fn messages(&self, step: usize) -> Vec<(Option<JobId>, Message)> {
         let records = || self.plan.jobs(step).filter_map(|job| Some((job, self.record(job)?)));
         let mut keys: HashMap<&str, Digest> = HashMap::new();
-        let shared = records().find_map(|(job, record)| {
+        let variants = &self.plan.experiment.steps[step].variants;
+        let may_warn = variants.iter().any(|variant| variant.warning_if_shared.is_some());
+        let shared = records().take_while(|_| may_warn).find_map(|(job, record)| {
             let variant = self.plan.variant(job);
             variant
                 .warning_if_shared

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::Result;
+use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
@@ -18,6 +19,15 @@ use crate::execute::{Ledger, State};
 use crate::kind::Message;
 
 const FORMAT_VERSION: u32 = 1;
+
+/// How many items are turned into text at a time, so that a large run is never in memory as text.
+const BATCH: usize = 4096;
+
+#[derive(Serialize)]
+struct InputEntry<'a> {
+    name: &'a str,
+    sha256: Digest,
+}
 
 #[derive(Serialize)]
 struct JobEntry<'a> {
@@ -34,7 +44,7 @@ struct JobEntry<'a> {
     messages: &'a [Message],
 }
 
-/// Writes one job to a line, so that a large run is never in memory as text.
+/// Writes one job to a line.
 pub fn write(outputs: &Outputs, ledger: &Ledger, verdicts: &[Verdict], out: &mut dyn Write) -> Result<()> {
     let (plan, experiment) = (outputs.plan, outputs.plan.experiment);
     let head = json!({
@@ -51,8 +61,9 @@ pub fn write(outputs: &Outputs, ledger: &Ledger, verdicts: &[Verdict], out: &mut
     for (key, value) in head.as_object().into_iter().flatten() {
         writeln!(out, "  \"{key}\": {value},")?;
     }
-    let inputs = experiment.files.iter().zip(&plan.files);
-    write_list("inputs", inputs.map(|(named, file)| json!({ "name": named.name, "sha256": file.sha256 })), out)?;
+    let input =
+        |index: usize| Some(InputEntry { name: &experiment.files[index].name, sha256: plan.files[index].sha256 });
+    write_list("inputs", experiment.files.len(), input, out)?;
     out.write_all(b",\n")?;
     let entry = |job| {
         let (record, step, variant) = (outputs.record(job)?, plan.step(job), plan.variant(job));
@@ -74,7 +85,7 @@ pub fn write(outputs: &Outputs, ledger: &Ledger, verdicts: &[Verdict], out: &mut
             messages: &record.messages,
         })
     };
-    write_list("jobs", (0..plan.job_count()).filter_map(entry), out)?;
+    write_list("jobs", plan.job_count(), entry, out)?;
     Ok(out.write_all(b"\n}\n")?)
 }
 
@@ -82,11 +93,20 @@ fn digests(artifacts: &[Artifact]) -> BTreeMap<&str, Digest> {
     artifacts.iter().map(|artifact| (artifact.name.as_str(), artifact.sha256)).collect()
 }
 
-fn write_list(key: &str, items: impl Iterator<Item = impl Serialize>, out: &mut dyn Write) -> Result<()> {
+fn write_list<T: Serialize>(
+    key: &str,
+    count: usize,
+    item: impl Fn(usize) -> Option<T> + Sync,
+    out: &mut dyn Write,
+) -> Result<()> {
     write!(out, "  \"{key}\": [")?;
-    for (index, item) in items.enumerate() {
-        out.write_all(if index == 0 { b"\n    " } else { b",\n    " })?;
-        out.write_all(&serde_json::to_vec(&item)?)?;
+    let mut separator = "\n    ";
+    for start in (0..count).step_by(BATCH) {
+        let batch = (start..count.min(start + BATCH)).into_par_iter().with_min_len(64);
+        for line in batch.filter_map(|index| Some(serde_json::to_string(&item(index)?))).collect::<Vec<_>>() {
+            write!(out, "{separator}{}", line?)?;
+            separator = ",\n    ";
+        }
     }
     Ok(out.write_all(b"\n  ]")?)
 }
