@@ -1,5 +1,7 @@
 //! A table from any kind of file, whose cells become numbers or names as they are asked for.
 
+use std::borrow::Cow;
+
 use anyhow::{Context as _, Result, anyhow, bail};
 
 use super::grid::Grid;
@@ -225,19 +227,23 @@ impl Sheet {
         }
     }
 
+    /// A cell as text, which is empty if it has no value.
+    pub fn text(&self, row: usize, column: usize) -> Cow<'_, str> {
+        match &self.body {
+            Body::Written(grid, _) => grid.cell(row, column).into(),
+            Body::Typed(columns) => match columns[column].cell(row) {
+                Cell::Text(text) => text.into(),
+                Cell::Float(value) if value.is_nan() => "".into(),
+                other => other.to_string().into(),
+            },
+        }
+    }
+
     /// A column as text, with null for an empty cell.
     pub fn texts(&self, column: usize) -> Texts {
-        match &self.body {
-            Body::Written(grid, _) => {
-                (0..self.rows()).map(|row| Some(grid.cell(row, column)).filter(|cell| !cell.is_empty())).collect()
-            }
-            Body::Typed(columns) => match &columns[column] {
-                Column::Text(texts) => texts.clone(),
-                other => other
-                    .cells()
-                    .map(|cell| Some(cell.to_string()).filter(|text| !text.is_empty() && text != "NaN"))
-                    .collect(),
-            },
+        match self.typed(column) {
+            Some(Column::Text(texts)) => texts.clone(),
+            _ => (0..self.rows()).map(|row| Some(self.text(row, column)).filter(|cell| !cell.is_empty())).collect(),
         }
     }
 

@@ -10,7 +10,7 @@ use super::request::{Axis, Log, Request};
 use super::sheet::{Sheet, excerpt};
 use super::source::{Content, Source};
 use super::variable::{self, Variable};
-use crate::table::{Column, NAME_COLUMNS, Table, Texts, csv};
+use crate::table::{Column, NAME_COLUMNS, Table, csv};
 
 pub fn read(source: &Source, request: &Request, log: &dyn Log) -> Result<Table> {
     let own;
@@ -71,14 +71,10 @@ pub fn from_columns(sheet: &Sheet, columns: impl Iterator<Item = usize>, log: &d
 }
 
 fn narrow(sheet: &Sheet, column: usize, log: &dyn Log) -> Result<Column> {
-    let texts = sheet.texts(column);
-    let plain = Texts {
-        labels: texts.labels.iter().map(|label| plain(label, sheet.style())).collect(),
-        codes: texts.codes.clone(),
-    };
-    if let Some(narrowed) = csv::narrow(&plain) {
+    if let Some(narrowed) = csv::narrow((0..sheet.rows()).map(|row| plain(&sheet.text(row, column), sheet.style()))) {
         return Ok(narrowed);
     }
+    let texts = sheet.texts(column);
     let unread: Vec<usize> = (0..sheet.rows()).filter(|&row| sheet.number(row, column).is_err()).collect();
     let cell = |row: usize| texts.get(row).unwrap_or_default();
     match unread[..] {

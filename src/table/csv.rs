@@ -5,21 +5,40 @@ use std::io::{self, Write};
 
 use anyhow::{Result, bail};
 
-use super::{Cell, Column, Labels, NAME_COLUMNS, Table, Texts};
+use super::{Cell, Column, NAME_COLUMNS, Table};
+
+/// The fields of one column, end to end. Most columns are numbers, which would gain nothing from being told apart.
+#[derive(Default)]
+struct Fields {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Fields {
+    fn iter(&self) -> impl Iterator<Item = &str> {
+        self.ends.iter().scan(0, |start, &end| Some(&self.text[std::mem::replace(start, end)..end]))
+    }
+
+    fn as_texts(&self) -> Column {
+        Column::Text(self.iter().map(|field| Some(field).filter(|field| !field.is_empty())).collect())
+    }
+}
 
 /// Reads a table, giving each column the narrowest type that holds all of it. Neuron names stay text.
 pub fn read(text: &str) -> Result<Table> {
-    let typed = |table: Table, (name, column): (String, Column)| match &column {
-        Column::Text(texts) if !NAME_COLUMNS.contains(&name.as_str()) => {
-            table.with(name, narrow(texts).unwrap_or(column))
-        }
-        _ => table.with(name, column),
+    let typed = |table: Table, (name, fields): (String, Fields)| {
+        let narrowed = if NAME_COLUMNS.contains(&name.as_str()) { None } else { narrow(fields.iter()) };
+        table.with(name, narrowed.unwrap_or_else(|| fields.as_texts()))
     };
-    Ok(read_texts(text)?.into_columns().into_iter().fold(Table::new(), typed))
+    Ok(split(text)?.fold(Table::new(), typed))
 }
 
 /// Reads a table with every column as text. An empty field is null.
 pub fn read_texts(text: &str) -> Result<Table> {
+    Ok(split(text)?.fold(Table::new(), |table, (name, fields)| table.with(name, fields.as_texts())))
+}
+
+fn split(text: &str) -> Result<impl Iterator<Item = (String, Fields)>> {
     let mut reader = csv::ReaderBuilder::new().flexible(true).from_reader(text.as_bytes());
     // pandas and R write row labels under an empty header.
     let named =
@@ -32,25 +51,24 @@ pub fn read_texts(text: &str) -> Result<Table> {
     if let Some(name) = names.iter().find(|name| !seen.insert(name.as_str())) {
         bail!("line 1: two columns are called `{name}`");
     }
-    let mut columns: Vec<(Labels, Vec<u32>)> = names.iter().map(|_| Default::default()).collect();
+    let mut columns: Vec<Fields> = names.iter().map(|_| Fields::default()).collect();
     let mut record = csv::StringRecord::new();
     while reader.read_record(&mut record)? {
         if record.len() != names.len() {
             let line = record.position().map_or(0, csv::Position::line);
             bail!("line {line} has {}, and the header has {}", crate::text::count(record.len(), "field"), names.len());
         }
-        for ((labels, codes), field) in columns.iter_mut().zip(&record) {
-            codes.push(if field.is_empty() { Texts::NULL } else { labels.code(field) });
+        for (fields, field) in columns.iter_mut().zip(&record) {
+            fields.text.push_str(field);
+            fields.ends.push(fields.text.len());
         }
     }
-    let columns = columns.into_iter().map(|(labels, codes)| Column::Text(Texts { labels: labels.finish(), codes }));
-    Ok(names.into_iter().zip(columns).fold(Table::new(), |table, (name, column)| table.with(name, column)))
+    Ok(names.into_iter().zip(columns))
 }
 
-/// The column as booleans or numbers, if every cell is one.
-pub fn narrow(texts: &Texts) -> Option<Column> {
-    let values: Vec<Cell> = texts.labels.iter().map(|label| parse(label.trim())).collect::<Option<_>>()?;
-    let cells: Vec<Cell> = texts.codes.iter().map(|&code| *values.get(code as usize).unwrap_or(&Cell::Null)).collect();
+/// The fields as booleans or numbers, if every one is.
+pub fn narrow(fields: impl Iterator<Item = impl AsRef<str>>) -> Option<Column> {
+    let cells: Vec<Cell> = fields.map(|field| parse(field.as_ref().trim())).collect::<Option<_>>()?;
     Some(Column::of_cells(&cells)).filter(|column| !matches!(column, Column::Text(_)))
 }
 
