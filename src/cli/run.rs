@@ -35,6 +35,8 @@ pub type Judge<'a> = &'a dyn Fn(&Experiment, &Outputs) -> Result<Vec<Verdict>>;
 pub fn run(files: &[PathBuf], steps: &[String], work: &Work, global: &Global) -> Result<Status> {
     let experiments = load(files, work)?;
     let outcomes = carry_out(&experiments, steps, work, global, &|_, _| Ok(Vec::new()))?;
+    // Freeing a large sweep piece by piece would only delay the exit.
+    std::mem::forget(experiments);
     Ok(outcomes.iter().map(|outcome| outcome.status).fold(Status::Fine, Status::max))
 }
 

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::thread;
 
 use anyhow::{Context, Result, anyhow, bail};
 
@@ -43,7 +44,9 @@ impl<'a> Attempt<'a> {
     fn new(cache: &'a Cache) -> Result<Self> {
         let folder = cache.scratch()?;
         fs::create_dir(&folder).with_context(|| format!("cannot make the job's folder {}", folder.display()))?;
-        Ok(Self { cache, logs: LOGS.map(|log| folder.with_extension(log)), folder })
+        // Most logs stay empty, and making and removing two files costs a trivial job dearly. So each thread has one pair.
+        let logs = LOGS.map(|log| folder.with_file_name(format!("{:?}.{log}", thread::current().id())));
+        Ok(Self { cache, folder, logs })
     }
 
     fn run(&self, job: &Job, command: &Command) -> Result<Record> {
@@ -134,7 +137,6 @@ impl<'a> Attempt<'a> {
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.folder);
-        self.logs.iter().for_each(|log| drop(fs::remove_file(log)));
     }
 }
 
