@@ -9,6 +9,7 @@ mod interface;
 mod mistakes;
 mod publishing;
 mod slurm;
+mod stored;
 mod sweeps;
 mod upkeep;
 

@@ -1,0 +1,22 @@
+//! What a release stored opens in every later one. The files in `stored-1/` are never made again.
+
+use std::fs;
+
+use crate::project::{Project, files_under, repository};
+
+#[test]
+fn the_first_formats_of_the_cache_the_baseline_and_published_tables_open_whole() {
+    const ROWS: &str = "n,neuron,count,share,kept\n1,007,1,0.25,true\n1,b,,,\n2,007,2,0.25,true\n2,b,,,\n";
+    let (project, stored) = (Project::new(""), repository("tests/cli/engine/stored-1"));
+    for path in files_under(&stored) {
+        project.write(path.strip_prefix(&stored).unwrap().to_str().unwrap(), fs::read(&path).unwrap());
+    }
+    let shown = |output| project.spikerun(&["show", "x.toml", output, "--csv"]).exits(0).stdout;
+    project.spikerun(&["cache", "verify"]).exits(0);
+    project.spikerun(&["check", "x.toml", "--json"]).exits(0).ran(&[]).says("1 check passed");
+    assert_eq!(shown("a.out"), ROWS);
+    assert_eq!(shown("a.stderr").matches("done").count(), 2);
+
+    project.write("x.toml", "[steps.old]\nkind = 'read-table'\npath = 'published.parquet'").run();
+    assert_eq!(shown("old"), ROWS);
+}
