@@ -118,5 +118,15 @@ pub fn last_lines(output: &[u8]) -> String {
     let end = String::from_utf8_lossy(&output[output.len().saturating_sub(MOST_BYTES)..]);
     let lines: Vec<&str> = end.lines().collect();
     let shown = lines[lines.len().saturating_sub(MOST_LINES)..].iter();
-    shown.map(|line| format!("\n    | {}", line.replace(char::is_control, " "))).collect()
+    shown.map(|line| format!("\n    | {}", one_line(line))).collect()
+}
+
+/// The text with a space for each line break or other control character.
+pub fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// The number that `value` reads as when written to `digits` significant digits.
+pub fn significant(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value)
 }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use serde_json::Value;
 
 use super::arguments::{ExecutorName, Global, Work};
 use super::progress::Progress;
@@ -21,8 +20,6 @@ const MOST_TASKS: usize = 500;
 /// What became of one experiment.
 pub struct Outcome {
     pub status: Status,
-    /// What `--json` prints.
-    pub json: Value,
     pub verdicts: Vec<Verdict>,
     /// The jobs that failed, and any other error that kept the report from being published.
     pub errors: Vec<Verdict>,
@@ -35,8 +32,6 @@ pub type Judge<'a> = &'a dyn Fn(&Experiment, &Outputs) -> Result<Vec<Verdict>>;
 pub fn run(files: &[PathBuf], steps: &[String], work: &Work, global: &Global) -> Result<Status> {
     let experiments = load(files, work)?;
     let outcomes = carry_out(&experiments, steps, work, global, &|_, _| Ok(Vec::new()))?;
-    // Freeing a large sweep piece by piece would only delay the exit.
-    std::mem::forget(experiments);
     Ok(outcomes.iter().map(|outcome| outcome.status).fold(Status::Fine, Status::max))
 }
 
@@ -111,12 +106,8 @@ pub fn carry_out(
     let mut outcomes = Vec::new();
     for (plan, options) in &planned {
         let progress = Progress::new(plan);
-        let outcome =
-            conduct(&Execution { plan, cache: &cache, options, observer: &progress }, &progress, global, judge)?;
-        if global.json {
-            console::print(&outcome.json)?;
-        }
-        outcomes.push(outcome);
+        let execution = Execution { plan, cache: &cache, options, observer: &progress };
+        outcomes.push(conduct(&execution, &progress, global, judge)?);
     }
     Ok(outcomes)
 }
@@ -165,19 +156,20 @@ fn conduct(execution: &Execution, progress: &Progress, global: &Global, judge: J
     let seconds = start.elapsed().as_secs_f64();
     summary::show_verdicts(&verdicts);
     summary::show_end(plan, &ledger, seconds, &report, status);
-    let json = summary::json(plan, &ledger, (status == Status::Fine).then_some(&report), &verdicts);
-    Ok(Outcome { status, json, verdicts, errors, seconds })
+    if global.json {
+        console::print(summary::json(plan, &ledger, (status == Status::Fine).then_some(&report), &verdicts))?;
+    }
+    Ok(Outcome { status, verdicts, errors, seconds })
 }
 
 fn publish(execution: &Execution, ledger: &Ledger, folder: &std::path::Path, judge: Judge) -> Result<Vec<Verdict>> {
     let Execution { plan, cache, options, .. } = *execution;
-    let records = if options.wanted.contains(&false) {
+    let outputs = if options.wanted.contains(&false) {
         // The steps that were not asked for are published too, as far as the cache has them up to date.
-        plan::survey(plan, cache, |_, _| false).iter().map(|standing| standing.record().cloned()).collect()
+        Outputs::cached(plan, cache)
     } else {
-        ledger.states.iter().map(|state| state.record().cloned()).collect()
+        Outputs::new(plan, cache, ledger.states.iter().map(|state| state.record().cloned()).collect())
     };
-    let outputs = Outputs::new(plan, cache, records);
     let publish::Publication { files, mut verdicts } = publish::prepare(&outputs, cache)?;
     let run_record = |out: &mut dyn std::io::Write| publish::run_record::write(&outputs, ledger, &verdicts, out);
     publish::folder::publish(folder, &files, cache, run_record)

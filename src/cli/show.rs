@@ -9,7 +9,7 @@ use super::arguments::Global;
 use super::console;
 use crate::cache::Cache;
 use crate::experiment::{Experiment, Refusal};
-use crate::plan::{self, Plan};
+use crate::plan::Plan;
 use crate::publish::Outputs;
 use crate::table::{self, Cell, Table};
 use crate::text;
@@ -30,8 +30,7 @@ pub fn show(file: &Path, target: &str, csv: bool, settings: &[String], global: &
 
     let cache = Cache::for_reading(&global.cache)?;
     let plan = Plan::new(&experiment, &cache)?;
-    let records = plan::survey(&plan, &cache, |_, _| false).iter().map(|standing| standing.record().cloned()).collect();
-    let outputs = Outputs::new(&plan, &cache, records);
+    let outputs = Outputs::cached(&plan, &cache);
     let advice = format!("run `spikerun run {}` first", file.display());
     if !outputs.is_complete(step) {
         bail!("`{target}` has no result for the experiment as it now stands; {advice}");
@@ -84,8 +83,8 @@ fn as_json(table: &Table) -> Value {
 
 fn aligned(table: &Table) -> String {
     let shown = |cell: Cell| match cell {
-        Cell::Float(value) => text::number(format!("{value:.*e}", DIGITS - 1).parse().unwrap_or(value)),
-        other => other.to_string().replace(char::is_control, " "),
+        Cell::Float(value) => text::number(text::significant(value, DIGITS)),
+        other => text::one_line(&other.to_string()),
     };
     let header = table.names().map(|name| shown(Cell::Text(name))).collect();
     let rows = (0..table.rows().min(MOST_ROWS))

@@ -73,19 +73,19 @@ impl Entry {
     }
 
     fn summary(&self) -> String {
-        one_line(&self.paragraphs()[0])
+        unwrapped(&self.paragraphs()[0])
     }
 
     fn sections(&self) -> Vec<(&'static str, Vec<Row>)> {
         let input = |input: &Input| Row {
             name: input.key.to_owned(),
             facts: format!("the name of a step; {}", if input.required { "required" } else { "optional" }),
-            about: one_line(input.about),
+            about: unwrapped(input.about),
         };
         let output = |output: &Output| Row {
             name: output.name.to_owned(),
             facts: if output.bulky { "a table, published with `publish = true`" } else { "a table" }.to_owned(),
-            about: one_line(output.about),
+            about: unwrapped(output.about),
         };
         let sections = [
             ("input", self.inputs.iter().map(input).collect()),
@@ -150,13 +150,13 @@ fn keys(table: &Value, prefix: &str) -> Vec<Row> {
                 format!("used by {}", text::list(methods.map(|method| format!("`{method}`")), usize::MAX))
             }),
         ];
-        let about = one_line(property["description"].as_str().unwrap_or_default());
+        let about = unwrapped(property["description"].as_str().unwrap_or_default());
         rows.push(Row { name: name.clone(), facts: facts.into_iter().flatten().collect::<Vec<_>>().join("; "), about });
         for (choice, about) in schema::choices(property).unwrap_or_default() {
             rows.extend(about.map(|about| Row {
                 name: format!("{name} = {choice}"),
                 facts: "a choice".to_owned(),
-                about: one_line(about),
+                about: unwrapped(about),
             }));
         }
         if !schema::is_file(property) {
@@ -176,7 +176,7 @@ fn markdown_table(title: &str, rows: &[Row]) -> String {
     format!("| {title} | form | meaning |\n|---|---|---|{}", rows.iter().map(line).collect::<String>())
 }
 
-fn one_line(text: &str) -> String {
+fn unwrapped(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

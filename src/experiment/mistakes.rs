@@ -172,8 +172,7 @@ fn excerpt(source: &Source, span: Range<usize>) -> String {
     let before: Vec<char> = earlier.rsplit('\n').next().unwrap_or_default().chars().collect();
     let after: String = later.chars().take_while(|&next| next != '\n').take(CONTEXT_CHARACTERS).collect();
     let shown = &before[before.len().saturating_sub(CONTEXT_CHARACTERS)..];
-    let line: String =
-        shown.iter().copied().chain(after.chars()).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let line = text::one_line(&(String::from_iter(shown) + &after));
     let marks = "^".repeat(after.char_indices().take_while(|&(offset, _)| offset < span.len()).count().max(1));
     let (margin, indent) = (" ".repeat(number.to_string().len()), " ".repeat(shown.len()));
     let position = format!("{}:{number}:{}", source.path.display(), before.len() + 1);

@@ -301,7 +301,6 @@ impl Sheet {
 
 /// The start of a cell, short enough for a message.
 pub fn excerpt(cell: &str) -> String {
-    let shown: String =
-        cell.chars().take(40).map(|character| if character.is_control() { ' ' } else { character }).collect();
+    let shown = text::one_line(&cell.chars().take(40).collect::<String>());
     if cell.chars().nth(40).is_some() { shown + "…" } else { shown }
 }

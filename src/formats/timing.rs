@@ -129,5 +129,5 @@ pub fn frame_s(times_s: &[f64]) -> Option<f64> {
     let usual: Vec<f64> = steps().filter(|step| (step / median - 1.0).abs() <= 0.5).collect();
     let mean = if usual.is_empty() { median } else { statistics::mean(&usual) };
     // Twelve digits shed the rounding of the subtractions, so that steps of 0.1 give 0.1.
-    format!("{mean:.11e}").parse().ok().filter(|frame_s: &f64| frame_s.is_normal())
+    Some(text::significant(mean, 12)).filter(|frame_s| frame_s.is_normal())
 }

@@ -10,7 +10,7 @@ use crate::cache::{Artifact, Cache, Damaged, Record};
 use crate::digest::Digest;
 use crate::experiment::Port;
 use crate::kind::Message;
-use crate::plan::{JobId, Plan};
+use crate::plan::{JobId, Plan, survey};
 use crate::report::{Picture, Results};
 use crate::table::{self, Table};
 
@@ -59,6 +59,11 @@ impl<'a> Outputs<'a> {
             }
         }
         all
+    }
+
+    /// As far as the cache holds them for the experiment as it stands.
+    pub fn cached(plan: &'a Plan, cache: &'a Cache) -> Self {
+        Self::new(plan, cache, survey(plan, cache, |_, _| false).iter().map(|job| job.record().cloned()).collect())
     }
 
     pub fn record(&self, job: JobId) -> Option<&Record> {

@@ -1,5 +1,6 @@
 //! Keeps users' text as text in XML and Markdown.
 
+use crate::text;
 /// Text for an XML or HTML element or attribute. A character that XML forbids becomes U+FFFD.
 pub fn xml(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
@@ -19,7 +20,7 @@ pub fn xml(text: &str) -> String {
 
 /// Plain text for one line or table cell of Markdown.
 pub fn markdown(text: &str) -> String {
-    let characters: Vec<char> = one_line(text).trim().chars().collect();
+    let characters: Vec<char> = text::one_line(text).trim().chars().collect();
     let digits = characters.iter().take_while(|character| character.is_ascii_digit()).count();
     let mut escaped = String::with_capacity(text.len());
     for (index, &character) in characters.iter().enumerate() {
@@ -41,15 +42,14 @@ pub fn markdown(text: &str) -> String {
     escaped
 }
 
-/// The text with a space for each line break or other control character.
-pub fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
-}
-
 /// Text as a code span, also within a table.
 pub fn code(text: &str) -> String {
     // A span has no escapes, so text that could end it, or its cell, goes as plain text.
-    if text.trim().is_empty() || text.contains(['`', '|']) { markdown(text) } else { format!("`{}`", one_line(text)) }
+    if text.trim().is_empty() || text.contains(['`', '|']) {
+        markdown(text)
+    } else {
+        format!("`{}`", text::one_line(text))
+    }
 }
 
 /// One of the program's messages, in which backticks stand around names.

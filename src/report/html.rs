@@ -5,8 +5,9 @@ use base64::engine::general_purpose::STANDARD;
 use pulldown_cmark::{Event, HeadingLevel, Parser, Tag, TagEnd};
 
 use super::document::Document;
-use super::escape::{one_line, xml};
+use super::escape::xml;
 use super::prose::{HARMLESS_TAGS, OPTIONS};
+use crate::text;
 
 const STYLE: &str = include_str!("report.css");
 /// The page loads nothing and runs nothing, whatever it holds.
@@ -54,7 +55,7 @@ pub fn page(title: &str, document: &Document) -> String {
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
          <title>{}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n<main>\n{body}</main>\n</body>\n</html>\n",
-        xml(&one_line(title))
+        xml(&text::one_line(title))
     )
 }
 

@@ -111,7 +111,7 @@ pub fn is_time(column: &str) -> bool {
 
 /// A number to `digits` significant digits, without zeros at the end of its fraction. Whole digits are all kept.
 pub fn rounded(value: f64, digits: usize) -> String {
-    let near = format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value);
+    let near = text::significant(value, digits);
     match value.abs() {
         0.0 => "0".to_owned(),
         size if !(1e-4..1e15).contains(&size) && size.is_finite() => format!("{near:e}"),

@@ -155,7 +155,7 @@ fn entry(variable: &Variable) -> String {
 
 /// Lines as TOML comments, whatever the file has put in them.
 fn comments(lines: &[String]) -> String {
-    lines.iter().map(|line| format!("# {}\n", line.replace(char::is_control, " "))).collect()
+    lines.iter().map(|line| format!("# {}\n", text::one_line(line))).collect()
 }
 
 /// Collects what readers say.

@@ -8,7 +8,8 @@ use base64::engine::general_purpose::STANDARD;
 use super::bitmap::Bitmap;
 use super::colour::{Colour, INK};
 use super::lettering::Font;
-use crate::report::escape::{one_line, xml};
+use crate::report::escape::xml;
+use crate::text;
 
 pub type Point = [f64; 2];
 
@@ -203,7 +204,7 @@ impl Canvas {
         if degrees != 0.0 {
             attributes += &format!(" transform=\"rotate({} {} {})\"", Px(-degrees), Px(x), Px(y));
         }
-        self.body += &format!("<text {attributes}>{}</text>\n", xml(&one_line(text)));
+        self.body += &format!("<text {attributes}>{}</text>\n", xml(&text::one_line(text)));
     }
 
     /// Stretches a bitmap over an area, keeping the edges of its cells sharp.
@@ -233,7 +234,7 @@ impl Canvas {
              stroke-linejoin=\"round\"{}>\n<title>{}</title>\n\
              <rect width=\"{width}\" height=\"{height}\" fill=\"#ffffff\"/>\n{}</svg>\n",
             paint("fill", INK),
-            xml(&one_line(title)),
+            xml(&text::one_line(title)),
             self.body
         )
     }
