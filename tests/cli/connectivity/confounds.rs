@@ -98,3 +98,21 @@ fn each_link_has_its_correlogram_and_the_background_under_it() {
     assert_close(&counts.numbers("expected"), &[88.0; 61], 0.12);
     assert_close(&[counts.with("lag_ms", "4").number("count")], &[488.0], 0.12);
 }
+
+#[test]
+#[ignore = "needs the recordings in SPIKERUN_DATA"]
+fn the_flank_of_a_peak_at_lag_0_is_no_synapse() {
+    for (file, source, target) in
+        [("CTX_TC51_G2CEPHYS1_DIV21_A.h5", "44", "45"), ("TC127-NB-C57-DIV14_A.h5", "66", "84")]
+    {
+        let path = crate::project::recordings().join("g2c-mea").join(file);
+        let project = Project::new(&format!(
+            "[steps.spikes]\nkind = 'read-spikes'\npath = {path:?}\n\
+             [steps.network]\nkind = 'reconstruct'\nrecording = 'spikes'\nmethod = 'correlogram'"
+        ));
+        project.run();
+        let edges = project.table("network.edges");
+        let name = |channel: &str| edges.texts("source").into_iter().find(|name| name.contains(channel)).unwrap();
+        assert_eq!(edge(&edges, name(source), name(target)).texts("linked"), ["false"], "{file}");
+    }
+}

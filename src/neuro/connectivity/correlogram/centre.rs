@@ -84,16 +84,22 @@ impl Centre {
             return !is_one_sided;
         }
         let (centre, beyond) = (self.whole_ms(-1..=0), self.whole_ms(delay_ms + 8..=delay_ms + MARGIN_MS));
-        // On the flank of a peak, a true excess rises above the peak itself, and a true deficit sinks below its foot.
-        centre.z_above(beyond, 1.0) > 3.0
-            && if excites { !is_one_sided && !stands_out(&|_| centre, 1.0) } else { !stands_out(&|_| beyond, 2.0) }
+        if centre.z_above(beyond, 1.0) <= 3.0 {
+            return false;
+        }
+        if excites {
+            // A true excess rises above the peak itself, or is a step up from the flank that the other side lacks.
+            let is_step_up = stands_out(&|_| self.whole_ms(delay_ms - 3..=delay_ms - 1), 3.0);
+            !(stands_out(&|_| centre, 1.0) || is_one_sided && is_step_up)
+        } else {
+            // A true deficit sinks below the foot of the peak on both sides.
+            !stands_out(&|_| self.lower_side(delay_ms + 8..=delay_ms + MARGIN_MS), 2.0)
+        }
     }
 
     fn has_gap(&self) -> bool {
-        let lesser = |sides: [Tally; 2]| if sides[0].count < sides[1].count { sides[0] } else { sides[1] };
         let centre = self.tally(-3 * BINS_PER_MS / 2 + 1..=3 * BINS_PER_MS / 2 - 1);
-        let [near, far] =
-            [(3, 12), (20, 30)].map(|(from, to)| lesser([self.whole_ms(from..=to), self.whole_ms(-to..=-from)]));
+        let (near, far) = (self.lower_side(3..=12), self.lower_side(20..=30));
         // Two peaks of mutual excitation also leave the centre far below its neighbours, but not below the far lags.
         let is_deep = centre.density() <= (0.25 * near.density()).min(0.5 * far.density());
         is_deep && centre.z_above(near, 1.0) < -SURE_Z
@@ -112,6 +118,12 @@ impl Centre {
             let is_rare = around(peak).z_above(self.whole_ms(-12..=12), 1.0) > SURE_Z;
             (is_rare && around(peak).z_above(rival, 2.0) > 2.5).then_some(peak)
         })
+    }
+
+    /// The count at these lags or at their mirror image, whichever is lower.
+    fn lower_side(&self, lags_ms: RangeInclusive<i32>) -> Tally {
+        let (before, after) = (self.whole_ms(-lags_ms.end()..=-lags_ms.start()), self.whole_ms(lags_ms));
+        if after.count < before.count { after } else { before }
     }
 
     /// The bins of 1 ms that are centred on these lags.
