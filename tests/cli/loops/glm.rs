@@ -31,12 +31,43 @@ fn synapses_are_found_with_other_constants_and_mixed_delays() {
     assert!(scores.number("precision") >= 0.9 && scores.number("recall") >= 0.7, "{scores:?}");
 }
 
-/// A known limit, pinned so that it grows no worse: 7 of the 51 links are false, far above the nominal 1%. The model
-/// does not fit strong synapses exactly, and in a burst other neurons can stand in for what it misses.
 #[test]
-fn shared_bursts_among_strong_synapses_add_some_false_links() {
+fn synapses_are_found_among_shared_bursts() {
     let scores = pooled_scores("[9, 12]", &format!("{OTHER_CONSTANTS}\nshared_bursts_per_min = 10"), "links");
-    assert!(scores.number("fp") <= 7.0 && scores.number("tp") >= 44.0, "{scores:?}");
+    assert!(scores.number("precision") >= 0.9 && scores.number("recall") >= 0.7, "{scores:?}");
+}
+
+#[test]
+fn a_lone_synapse_has_its_sign_and_makes_no_loop() {
+    // Each case has the two rates, the share of spikes that the target follows or, below 0, loses, and other neurons.
+    for (source_hz, target_hz, share, others) in [(2.0, 8.0, 0.15, 0), (2.0, 8.0, 0.15, 1), (8.0, 15.0, -0.9, 0)] {
+        let mut draws = Draws(7);
+        let (source, mut target) = (draws.poisson(source_hz, 0.0, 600.0), draws.poisson(target_hz, 0.0, 600.0));
+        let followed: Vec<f64> = source.iter().copied().filter(|_| draws.uniform() < share).collect();
+        target.extend(followed.into_iter().map(|time_s| time_s + 0.001 + 0.003 * draws.uniform()));
+        target.retain(|time_s| {
+            let recent = source.get(source.partition_point(|&spike_s| spike_s < time_s - 0.008));
+            !(recent.is_some_and(|&spike_s| spike_s < time_s - 0.001) && draws.uniform() < -share)
+        });
+        let trains = [source, target].into_iter().chain((0..others).map(|_| draws.poisson(5.0, 0.0, 600.0)));
+        let project = on_spikes(&spikes_csv((1..).zip(trains)), "method = 'glm'");
+        project.run();
+        let edges = project.table("found.edges");
+        assert_eq!(links(&edges), ["1 2"], "{share}, {others}");
+        assert!(edges.with("linked", "true").number("sign_z") * share > 0.0, "{edges:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the recordings in SPIKERUN_DATA"]
+fn pyramidal_cells_excite_an_interneuron() {
+    let path = recordings().join("stark-ca1/CA1_Data.mat");
+    let project = Project::new(&format!(
+        "[steps.circuit]\nkind = 'read-spikes'\npath = {path:?}\ntime_unit = 'samples'\nrate_hz = 20000\nstop_s = 7200\n{GLM}"
+    ));
+    project.run();
+    let link = project.table("found.edges").with("source", "3").with("target", "6");
+    assert!(link.texts("linked") == ["true"] && link.number("sign_z") > 0.0, "{link:?}");
 }
 
 #[track_caller]

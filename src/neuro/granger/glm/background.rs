@@ -1,7 +1,7 @@
-//! The smooth part of a pair's correlogram, which common drive and indirect paths leave, and which is no synapse.
+//! The smooth background of a pair's correlogram, which comes from common input and indirect paths.
 //!
 //! Its logarithm is a sum of Gaussian bumps. The variance of each bump's height is learnt from all pairs, so the
-//! background is free at the lags where this recording needs it, and takes no power from the test at the others.
+//! background is flexible at the lags where this recording needs it, and costs the test no power at the others.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -15,7 +15,8 @@ pub struct Background {
     variances: DVector<f64>,
 }
 
-/// For each bump, the sum over pairs of its squared height, and of the share of that height which the data decided.
+/// For each bump, two sums over pairs: its squared height, and the share of that height that the data fixed rather
+/// than the prior.
 #[derive(Default)]
 pub struct Roughness(Vec<[f64; 2]>);
 
@@ -45,7 +46,16 @@ impl Background {
         Self { bumps, first_variances: variances.clone(), variances }
     }
 
-    /// The heights under which the counts are most likely. The curvatures are the counts that they lead one to expect.
+    /// This background with the columns of `shapes` as further bumps, whose heights have an SD of 1.
+    pub fn with_shapes(&self, shapes: &DMatrix<f64>) -> Self {
+        let count = self.variances.len() + shapes.ncols();
+        let mut bumps = self.bumps.clone().resize_horizontally(count, 0.0);
+        bumps.columns_mut(self.variances.len(), shapes.ncols()).copy_from(shapes);
+        let variances = self.variances.clone().resize_vertically(count, 1.0);
+        Self { bumps, first_variances: variances.clone(), variances }
+    }
+
+    /// The likeliest heights of the bumps. The result's `curvatures` are the fitted counts at each lag.
     pub fn fit(&self, correlogram: &Correlogram) -> Optimum {
         let Correlogram { observed, expected, .. } = correlogram;
         let loss = |place: usize, log_gain: f64| {
@@ -61,7 +71,7 @@ impl Background {
         Roughness((0..self.variances.len()).map(of_bump).collect())
     }
 
-    /// MacKay's update of the variances, in which the first guess counts as one more pair.
+    /// Updates the variances by MacKay's rule for empirical Bayes. The starting value counts as one more pair.
     pub fn learn(&mut self, roughness: &Roughness) {
         for (bump, [squares, decided]) in roughness.0.iter().enumerate() {
             self.variances[bump] = (squares + self.first_variances[bump]) / (decided + 1.0);

@@ -9,7 +9,7 @@ use super::newton::Optimum;
 pub struct Contrast {
     /// The counts less their means, weighted by the kernel.
     pub excess: f64,
-    /// The variance of the excess, once the background has taken its share.
+    /// The variance of the excess, less the part that the fitted background absorbs.
     pub variance: f64,
     /// The means weighted by the kernel, and by its square.
     pub area: f64,
@@ -17,7 +17,7 @@ pub struct Contrast {
 }
 
 impl Contrast {
-    /// That of each kernel, for counts `observed` against the `fit` of a background of `bumps`.
+    /// The contrast of each kernel, for the `observed` counts against the `fit` of a background of `bumps`.
     pub fn of_each(kernels: &Kernels, observed: &[f64], bumps: &DMatrix<f64>, fit: &Optimum) -> Vec<Self> {
         let (means, by_lag) = (fit.curvatures.as_slice(), bumps.transpose());
         let mut overlaps = DMatrix::zeros(bumps.ncols(), kernels.iter().len());
@@ -53,7 +53,7 @@ impl Contrast {
     }
 }
 
-/// The standard score of a Poisson count by its likelihood ratio, which keeps its level when spikes are few.
+/// The z-score of a Poisson count by its likelihood ratio, which stays accurate when spikes are few.
 pub fn poisson_score(count: f64, mean: f64) -> f64 {
     let gain = if count > 0.0 { count * libm::log(count / mean) } else { 0.0 };
     (2.0 * (gain - count + mean)).max(0.0).sqrt().copysign(count - mean)

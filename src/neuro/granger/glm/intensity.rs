@@ -22,8 +22,9 @@ pub struct Window {
 
 /// A target's spikes around those of a source, lag by lag.
 ///
-/// Spikes of which the model is sure vary less than Poisson counts. So both counts are lessened by the sum of the
-/// squared chances, which keeps their difference and makes `expected` its variance.
+/// Where the chance of a spike nears 1, counts vary less than Poisson counts do. So the sum of the squared chances is
+/// taken off both counts. That keeps their difference, and makes `expected` the variance of the difference.
+#[derive(Clone)]
 pub struct Correlogram {
     pub window: Window,
     pub observed: Vec<f64>,
@@ -32,7 +33,7 @@ pub struct Correlogram {
 
 pub struct Intensity {
     window: Window,
-    /// With a window's zeros before and after the recording.
+    /// The chance of a spike in each bin, padded at both ends with zeros as long as the window.
     chances: Vec<f32>,
 }
 
@@ -43,7 +44,7 @@ impl Window {
 }
 
 impl Filter {
-    /// Adds the answer to `train`.
+    /// Adds this filter's response to the spikes of `train`.
     pub fn add_to(&self, log_odds: &mut [f32], train: &[usize]) {
         for spike in train {
             let after = log_odds.get_mut(spike + self.first_lag..).unwrap_or_default();
@@ -53,16 +54,22 @@ impl Filter {
 }
 
 impl Correlogram {
-    /// Leaves out the lags around 0 if they hold a needle or a gap, as when sorting doubles or loses overlapping spikes.
+    /// Leaves out the lags around 0 if they hold a narrow peak or a gap, as when sorting doubles or loses spikes.
     pub fn leave_out_sorting_artefact(&mut self) {
         let [before, centre, after] = [0, 1, 2].map(|place| self.observed[self.window.before - 1 + place]);
-        let is_needle = poisson_score(centre, 2.0 * before.max(after) + 1.0) > 3.0;
+        let is_peak = poisson_score(centre, 2.0 * before.max(after) + 1.0) > 3.0;
         let is_gap = poisson_score(centre, before.min(after) / 4.0 + 1e-9) < -2.0;
-        if is_needle || is_gap {
+        if is_peak || is_gap {
             self.leave_out(-1..=1);
         }
     }
 
+    /// The places of the lags that have not been left out.
+    pub fn kept_places(&self) -> impl Iterator<Item = usize> {
+        (0..self.expected.len()).filter(|&place| self.expected[place] > 0.0)
+    }
+
+    /// Sets both counts to 0 at these lags, so that no fit or test uses them.
     pub fn leave_out(&mut self, lags: impl Iterator<Item = isize>) {
         let window = self.window;
         for place in lags.filter_map(|lag| window.before.checked_add_signed(lag)).filter(|&place| place < window.len())

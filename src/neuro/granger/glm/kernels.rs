@@ -8,8 +8,8 @@ use super::intensity::{Filter, Window};
 const TIME_CONSTANTS: [f64; 4] = [0.7, 1.4, 2.8, 5.6];
 /// The lags on either side of all delays from which the background is judged.
 const MARGIN: usize = 40;
-/// The share of the prior that never follows the other synapses.
-const LEAST_OPEN: f64 = 0.1;
+/// The share of the prior that stays spread over all kernels, however many synapses have been found.
+const MIN_OPEN_SHARE: f64 = 0.1;
 
 /// `t exp(-t / τ)`, scaled to a peak of 1, where t is the time since the delay.
 pub struct Kernel {
@@ -18,7 +18,7 @@ pub struct Kernel {
     pub values: Vec<f64>,
 }
 
-/// Every time constant at every delay, the delay fastest.
+/// Every time constant at every delay, sorted by time constant and then by delay.
 pub struct Kernels {
     max_delay: usize,
     all: Vec<Kernel>,
@@ -55,6 +55,14 @@ impl Kernels {
         self.window().before + kernel.delay + 1
     }
 
+    /// What a synapse with this kernel and `weight` adds to the log odds at each lag of a correlogram.
+    pub fn effect(&self, kernel: usize, weight: f64) -> Vec<f64> {
+        let mut effect = vec![0.0; self.first_place(&self[kernel])];
+        effect.extend(self[kernel].values.iter().map(|value| weight * value));
+        effect.resize(self.window().len(), 0.0);
+        effect
+    }
+
     /// The lags of a correlogram, which hold every kernel.
     pub fn window(&self) -> Window {
         Window { before: MARGIN, after: self.max_delay + MARGIN }
@@ -85,12 +93,12 @@ impl Votes {
         Self { open: open.into_iter().map(|weight| weight / total).collect(), counts }
     }
 
-    /// The chance of each kernel. A pair's `own` vote is left out, so that it cannot confirm itself.
+    /// The prior probability of each kernel. A pair's `own` vote is left out, so that it cannot confirm itself.
     pub fn prior(&self, own: Option<usize>) -> Vec<f64> {
         let mut counts = self.counts.clone();
         own.into_iter().for_each(|kernel| counts[kernel] -= 1.0);
         let votes: f64 = counts.iter().sum();
-        let per_vote = (1.0 - LEAST_OPEN) / (votes + 1.0);
+        let per_vote = (1.0 - MIN_OPEN_SHARE) / (votes + 1.0);
         counts.iter().zip(&self.open).map(|(count, open)| per_vote * count + (1.0 - per_vote * votes) * open).collect()
     }
 }

@@ -8,7 +8,9 @@ mod background;
 mod contrast;
 mod intensity;
 mod kernels;
+mod misfit;
 mod newton;
+mod onset;
 mod pair;
 mod population;
 mod target;
@@ -21,13 +23,13 @@ use background::{Background, Roughness};
 use kernels::{Kernels, Votes};
 use pair::{Evidence, Pair};
 use population::{Population, Surround};
-use target::{Fit, Input, Target};
+use target::{Input, Target};
 
 pub const BIN_MS: f64 = 1.0;
 /// Each gap in the recording becomes this many bins, which is more than any filter or correlogram reaches.
 const GAP_BINS: usize = 1000;
 const ROUNDS: usize = 6;
-/// The false discovery rate at which a pair counts as a synapse in what the next round learns.
+/// The false discovery rate at which a pair is treated as a synapse in the next round.
 const FOUND_RATE: f64 = 0.05;
 /// The score at which a source is tried in its target's model.
 const TRIAL_SCORE: f64 = 2.5;
@@ -47,7 +49,7 @@ pub fn memory(series: &Series) -> f64 {
 pub fn test(series: &Series, max_delay: usize, false_discovery_rate: f64, progress: Progress) -> PairTests {
     let mut search = Search::new(&series.spaced(GAP_BINS), max_delay);
     for round in 0..ROUNDS {
-        search.advance(&|done| progress((round as f64 + done) / ROUNDS as f64));
+        search.advance(round + 1 == ROUNDS, &|done| progress((round as f64 + done) / ROUNDS as f64));
     }
     let test = |source: usize, target: usize| {
         let evidence = search.evidence[target][source];
@@ -57,7 +59,7 @@ pub fn test(series: &Series, max_delay: usize, false_discovery_rate: f64, progre
     PairTests::from_fn(series.channels, test).link_discoveries(false_discovery_rate, 0.0)
 }
 
-/// What is known after a round.
+/// The models and the evidence after a round.
 struct Search {
     trains: Vec<Vec<usize>>,
     population: Population,
@@ -85,12 +87,26 @@ impl Search {
         }
     }
 
-    fn advance(&mut self, progress: Progress) {
+    /// One round of fitting and testing.
+    fn advance(&mut self, is_last: bool, progress: Progress) {
         let votes = Votes::new(&self.kernels, self.found.iter().flatten().flatten().copied());
-        let results = map_with_progress(self.trains.len(), progress, |own| self.examine(own, &votes));
+        let refit = |own: usize| {
+            self.targets[own].refit(
+                &self.trains[own],
+                &self.surround(own),
+                &self.inputs(own),
+                &self.trains,
+                &self.kernels,
+            )
+        };
+        let fits = map_with_progress(self.trains.len(), &|done| progress(done / 2.0), refit);
+        self.targets.iter_mut().zip(fits).for_each(|(target, fit)| target.fit = fit);
+
+        let examine = |own| self.examine(own, &votes, is_last);
+        let results = map_with_progress(self.trains.len(), &|done| progress(0.5 + done / 2.0), examine);
         let mut roughness = Roughness::default();
-        for (own, (fit, evidence, seen)) in results.into_iter().enumerate() {
-            (self.targets[own].fit, self.evidence[own]) = (fit, evidence);
+        for (own, (evidence, seen)) in results.into_iter().enumerate() {
+            self.evidence[own] = evidence;
             roughness.add(&seen);
         }
         self.background.learn(&roughness);
@@ -103,28 +119,32 @@ impl Search {
         }
     }
 
-    /// Fits one neuron's model, and tests every other neuron as its source.
-    fn examine(&self, own: usize, votes: &Votes) -> (Fit, Vec<Evidence>, Roughness) {
+    /// Tests every other neuron as a source of this one.
+    fn examine(&self, own: usize, votes: &Votes, is_last: bool) -> (Vec<Evidence>, Roughness) {
         let Self { trains, kernels, background, .. } = self;
-        let surround = self.surround(own);
-        let fit = self.targets[own].refit(&trains[own], &surround, &self.inputs(own), trains, kernels);
-        let intensity = fit.intensity(&trains[own], &surround, trains, kernels);
+        let fit = &self.targets[own].fit;
+        let intensity = fit.intensity(&trains[own], &self.surround(own), trains, kernels);
         let (mut evidence, mut roughness) = (vec![Evidence::default(); trains.len()], Roughness::default());
         for source in (0..trains.len()).filter(|&source| source != own) {
             let mut correlogram = intensity.correlogram(&trains[source], &trains[own]);
             correlogram.leave_out_sorting_artefact();
-            if let Some(reverse) = self.found[source][own] {
+            // A peak can give the opposite direction a false trough, which its model then drops. Leaving out the lags of
+            // that trough too would let the background absorb the peak.
+            let is_held = self.targets[source].fit.synapse(own).is_some();
+            if let Some(reverse) = self.found[source][own].filter(|_| is_held) {
                 correlogram.leave_out(kernels[reverse].main_lags().map(|lag| -lag));
             }
-            let pair = Pair { correlogram, kernels, prior: votes.prior(self.found[own][source]), background };
-            let seen;
-            (evidence[source], seen) = match fit.synapse(source) {
-                Some(synapse) => pair.test_synapse(synapse),
-                None => pair.test_outsider(&trains[source]),
-            };
+            let (prior, synapse) = (&votes.prior(self.found[own][source]), fit.synapse(source));
+            let pair = Pair { correlogram: &correlogram, source: &trains[source], synapse, kernels, prior, background };
+            let (mut found, seen) = pair.test();
+            // Earlier rounds keep doubtful sources, since a model that holds too many fits better than one with too few.
+            if is_last && found.score > TRIAL_SCORE {
+                found.score = found.score.min(pair.score_despite_misfit());
+            }
+            evidence[source] = found;
             roughness.add(&seen);
         }
-        (fit, evidence, roughness)
+        (evidence, roughness)
     }
 
     /// The sources to try in a neuron's model: those that it holds, and those that scored well.
@@ -136,16 +156,23 @@ impl Search {
         sources.into_iter().take(MAX_INPUTS).map(|source| Input { source, kernel: evidence[source].kernel }).collect()
     }
 
-    /// The population that a neuron's model sees. A large member that the neuron itself drives is left out, since its
-    /// spikes would give away the neuron's own.
+    /// The activity of the other neurons, as a neuron's model sees it.
+    ///
+    /// If one neuron makes up much of the faster term, that term imitates a synapse from it. If the target drives that
+    /// neuron, the term also gives away the target's own spikes. So a dominant neuron is always left out of the term, and
+    /// a large one is left out if it seems to have a fast synapse with the target, in either direction.
     fn surround(&self, own: usize) -> Surround<'_> {
+        const DOMINANT_SHARE: f64 = 0.25;
         const LARGE_SHARE: f64 = 0.1;
-        let large = LARGE_SHARE * (self.population.spikes - self.trains[own].len()) as f64;
-        let gives_away = |other: usize| {
-            let is_driven = self.found[other][own].is_some_and(|kernel| self.kernels[kernel].delay < population::REACH);
-            other == own || (is_driven && self.trains[other].len() as f64 > large)
+        let all = (self.population.spikes - self.trains[own].len()) as f64;
+        let is_fast = |found: Option<usize>| found.is_some_and(|kernel| self.kernels[kernel].delay < population::REACH);
+        let misleads = |other: usize| {
+            let share = self.trains[other].len() as f64 / all;
+            let is_joined = is_fast(self.found[other][own]) || is_fast(self.found[own][other]);
+            share > DOMINANT_SHARE || (share > LARGE_SHARE && is_joined)
         };
-        let left_out = (0..self.trains.len()).filter(|&other| gives_away(other));
-        self.population.without(&left_out.map(|other| self.trains[other].as_slice()).collect::<Vec<_>>())
+        let left_out = (0..self.trains.len()).filter(|&other| other != own && misleads(other));
+        let left_out: Vec<&[usize]> = left_out.map(|other| self.trains[other].as_slice()).collect();
+        self.population.without(&self.trains[own], &left_out)
     }
 }

@@ -6,27 +6,33 @@ use super::background::{Background, Roughness};
 use super::contrast::{Contrast, poisson_score};
 use super::intensity::{Correlogram, Window, lag_counts};
 use super::kernels::Kernels;
+use super::misfit;
 use super::newton::Optimum;
+use super::onset::earlier_onset;
 use super::target::Synapse;
 use crate::neuro::granger::chi_squared_tail;
 
-/// A kernel that scores above this is kept out of what the background learns.
+/// The lags of a kernel that scores above this are left out when the background's roughness is measured.
 const CLEAR_SCORE: f64 = 3.5;
 
 #[derive(Clone, Copy, Default)]
 pub struct Evidence {
-    /// The size of a standard score that allows for the search among kernels.
+    /// The size of a z-score that is corrected for the search among kernels.
     pub score: f64,
-    /// The standard score of the likeliest kernel alone, above 0 for excitation.
+    /// The z-score of the likeliest kernel alone, above 0 for excitation.
     pub signed_score: f64,
     pub kernel: usize,
 }
 
 pub struct Pair<'a> {
-    pub correlogram: Correlogram,
+    pub correlogram: &'a Correlogram,
+    /// The bins in which the source fired.
+    pub source: &'a [usize],
+    /// The pair's synapse, if the target's model holds one. The correlogram's expected counts then include its effect.
+    pub synapse: Option<&'a Synapse>,
     pub kernels: &'a Kernels,
-    /// The chance of each kernel.
-    pub prior: Vec<f64>,
+    /// The prior probability of each kernel.
+    pub prior: &'a [f64],
     pub background: &'a Background,
 }
 
@@ -37,43 +43,67 @@ impl Evidence {
 }
 
 impl Pair<'_> {
-    /// The score test of a source that the target's model does not hold.
-    pub fn test_outsider(mut self, source: &[usize]) -> (Evidence, Roughness) {
-        let mut fit = self.background.fit(&self.correlogram);
-        let contrasts = self.contrasts(&fit);
-        let with_variance_times = |factor: f64| {
-            self.combine(contrasts.iter().map(|contrast| {
-                let mean = contrast.poisson_mean() / factor.max(1.0);
-                poisson_score((mean + contrast.z() * (mean / factor).sqrt()).max(0.0), mean)
-            }))
-        };
-        let shape = self.distinct_shape(with_variance_times(1.0).kernel, &fit);
-        let evidence = with_variance_times(overlap_factor(&shape, &fit.curvatures, source));
-        if evidence.score > CLEAR_SCORE {
-            self.correlogram.leave_out(self.kernels[evidence.kernel].main_lags());
-            fit = self.background.fit(&self.correlogram);
+    /// The evidence for a synapse, and the roughness of this pair's background.
+    pub fn test(&self) -> (Evidence, Roughness) {
+        let mut fit = self.background.fit(self.correlogram);
+        let scores = self.scores(&fit);
+        let mut evidence = self.combine(&scores);
+        if evidence.score > 0.0
+            && let Some(kernel) = earlier_onset(self.correlogram, self.kernels, &scores, evidence.kernel)
+        {
+            evidence = Evidence { kernel, signed_score: -evidence.signed_score, ..evidence };
+        }
+        if self.synapse.is_none() && evidence.score > CLEAR_SCORE {
+            let mut rest = self.correlogram.clone();
+            rest.leave_out(self.kernels[evidence.kernel].main_lags());
+            fit = self.background.fit(&rest);
         }
         (evidence, self.background.roughness(&fit))
     }
 
-    /// The Wald test of a synapse that the model holds, and whose effect the correlogram therefore expects.
-    pub fn test_synapse(mut self, synapse: &Synapse) -> (Evidence, Roughness) {
-        let fit = self.background.fit(&self.correlogram);
+    /// The score that is left once the test allows for the errors of the target's model.
+    pub fn score_despite_misfit(&self) -> f64 {
+        let (kernel, weight) = self.synapse.map_or((0, 0.0), |synapse| (synapse.input.kernel, synapse.weight));
+        let errors = misfit::error_shapes(self.correlogram, &self.kernels.effect(kernel, weight));
+        let pair = Pair { background: &self.background.with_shapes(&errors), ..*self };
+        let fit = pair.background.fit(self.correlogram);
+        let dispersion = misfit::dispersion(self.correlogram, fit.curvatures.as_slice());
+        pair.combine(&pair.scores(&fit).into_iter().map(|score| score / dispersion).collect::<Vec<_>>()).score
+    }
+
+    /// The z-score of each kernel against the `fit` of the background.
+    fn scores(&self, fit: &Optimum) -> Vec<f64> {
+        self.synapse.map_or_else(|| self.score_test(fit), |synapse| self.wald_test(synapse, fit))
+    }
+
+    /// The z-scores for a source that the target's model does not hold.
+    fn score_test(&self, fit: &Optimum) -> Vec<f64> {
+        let contrasts = Contrast::of_each(self.kernels, &self.correlogram.observed, &self.background.bumps, fit);
+        let with_variance_times = |factor: f64| {
+            let score = |contrast: &Contrast| {
+                let mean = contrast.poisson_mean() / factor.max(1.0);
+                poisson_score((mean + contrast.z() * (mean / factor).sqrt()).max(0.0), mean)
+            };
+            contrasts.iter().map(score).collect::<Vec<_>>()
+        };
+        let shape = self.distinct_shape(self.combine(&with_variance_times(1.0)).kernel, fit);
+        with_variance_times(overlap_factor(&shape, &fit.curvatures, self.source))
+    }
+
+    /// The z-scores for a source that the target's model holds.
+    fn wald_test(&self, synapse: &Synapse, fit: &Optimum) -> Vec<f64> {
         // To first order, this puts back the excess that the synapse explains.
-        let explained = self.distinct_shape(synapse.input.kernel, &fit).component_mul(&fit.curvatures) * synapse.weight;
-        self.correlogram.observed.iter_mut().zip(&explained).for_each(|(count, excess)| *count += excess);
-        let contrasts = self.contrasts(&fit);
+        let explained = self.distinct_shape(synapse.input.kernel, fit).component_mul(&fit.curvatures) * synapse.weight;
+        let observed: Vec<f64> =
+            self.correlogram.observed.iter().zip(&explained).map(|(own, more)| own + more).collect();
+        let contrasts = Contrast::of_each(self.kernels, &observed, &self.background.bumps, fit);
         let held = &contrasts[synapse.input.kernel];
         let scale = synapse_score(held, synapse.variance, fit.curvatures.sum()) / held.z();
         let scale = if scale.is_finite() { scale } else { 0.0 };
-        (self.combine(contrasts.iter().map(|contrast| scale * contrast.z())), self.background.roughness(&fit))
+        contrasts.iter().map(|contrast| scale * contrast.z()).collect()
     }
 
-    fn contrasts(&self, fit: &Optimum) -> Vec<Contrast> {
-        Contrast::of_each(self.kernels, &self.correlogram.observed, &self.background.bumps, fit)
-    }
-
-    /// A kernel at every lag, less what the background would imitate.
+    /// A kernel's value at every lag, less the part that the background can imitate.
     fn distinct_shape(&self, kernel: usize, fit: &Optimum) -> DVector<f64> {
         let (kernel, bumps) = (&self.kernels[kernel], &self.background.bumps);
         let mut shape = DVector::zeros(bumps.nrows());
@@ -82,18 +112,19 @@ impl Pair<'_> {
         shape - bumps * heights
     }
 
-    /// Averages the kernels' likelihood ratios over the prior. The average has no heavier a tail than one of them.
-    fn combine(&self, scores: impl Iterator<Item = f64>) -> Evidence {
-        let scores: Vec<f64> = scores.collect();
+    /// Averages the kernels' likelihood ratios over the prior. Under the null hypothesis, the average has no heavier a
+    /// tail than a single ratio has, so it needs no further correction for the number of kernels.
+    fn combine(&self, scores: &[f64]) -> Evidence {
         let logs: Vec<f64> =
-            scores.iter().zip(&self.prior).map(|(z, &chance)| z * z / 2.0 + libm::log(chance)).collect();
+            scores.iter().zip(self.prior).map(|(z, &chance)| z * z / 2.0 + libm::log(chance)).collect();
         let kernel = (0..logs.len()).max_by(|&a, &b| logs[a].total_cmp(&logs[b])).unwrap_or(0);
         let log_mean = logs[kernel] + libm::log(logs.iter().map(|log| libm::exp(log - logs[kernel])).sum());
         Evidence { score: (2.0 * log_mean).max(0.0).sqrt(), signed_score: scores[kernel], kernel }
     }
 }
 
-/// The standard score of a fitted synapse, whose weight has `model_variance` as long as the background is flat.
+/// The z-score of a fitted synapse. `model_variance` is the variance of its weight if the background is flat, and
+/// what the background's freedom costs is added here.
 fn synapse_score(contrast: &Contrast, model_variance: f64, all_counts: f64) -> f64 {
     let on_flat_background = contrast.squares - contrast.area.powi(2) / all_counts;
     let variance = model_variance + (1.0 / contrast.variance - 1.0 / on_flat_background).max(0.0);

@@ -1,13 +1,13 @@
-//! The activity of the other neurons, before and after each moment, which stands for a common drive.
+//! The activity of the other neurons before and after each moment, which the model uses as a proxy for common input.
 
 use std::ops::Range;
 
-/// The bins that share one value.
+/// The activity is computed once for each run of this many bins.
 pub const STRIDE: usize = 5;
 /// The standard deviations of the Gaussians that smooth the activity, in strides.
 const WIDTHS: [f32; 2] = [1.0, 40.0];
 pub const TERMS: usize = WIDTHS.len();
-/// How many bins the quicker term looks ahead.
+/// How many bins the faster term looks ahead.
 pub const REACH: usize = 4 * STRIDE;
 
 /// The smoothed spikes of all neurons.
@@ -47,10 +47,12 @@ impl Population {
         self.segments.iter().map(Range::len).sum()
     }
 
-    pub fn without(&self, trains: &[&[usize]]) -> Surround<'_> {
+    /// The activity without a neuron's `own` spikes. The faster term also leaves out the trains of some `others`.
+    pub fn without(&self, own: &[usize], others: &[&[usize]]) -> Surround<'_> {
         const LEAST_COVERAGE: f32 = 0.01;
-        let spikes = self.spikes - trains.iter().map(|train| train.len()).sum::<usize>();
         let relative = std::array::from_fn(|term| {
+            let trains = [&[own][..], if term == 0 { others } else { &[] }].concat();
+            let spikes = self.spikes - trains.iter().map(|train| train.len()).sum::<usize>();
             let mut sums = self.smoothed[term].clone();
             trains.iter().for_each(|train| add_smoothed(&mut sums, train, WIDTHS[term], -1.0));
             let mean = spikes as f32 / self.recorded_bins().div_ceil(STRIDE) as f32;
@@ -64,7 +66,7 @@ impl Population {
 }
 
 impl Surround<'_> {
-    /// The quicker of the two activities.
+    /// The faster of the two smoothed activities.
     pub fn activity(&self, bin: usize) -> f32 {
         self.relative[0][bin / STRIDE]
     }

@@ -11,9 +11,9 @@ use super::population::{self, Population, STRIDE, Surround};
 const HISTORY: [f64; 5] = [1.0, 3.0, 10.0, 30.0, 100.0];
 const FIRST_HISTORY: usize = 1 + population::TERMS;
 const FIRST_SYNAPSE: usize = FIRST_HISTORY + HISTORY.len();
-/// The standard deviation of the prior on every coefficient, which keeps those of sure effects finite.
+/// The standard deviation of the prior on every coefficient, which keeps it finite if an effect never fails.
 const PRIOR_SD: f64 = 10.0;
-/// The standard score below which a synapse leaves the model.
+/// The z-score below which a synapse leaves the model.
 const LEAST_SCORE: f64 = 2.0;
 /// A recording of up to this many bins is fitted on all of them.
 const FEW_BINS: usize = 30_000;
@@ -45,7 +45,7 @@ pub struct Target {
 struct Row {
     bin: usize,
     fired: bool,
-    /// The number of bins that it stands for.
+    /// The number of bins that this sampled bin stands for.
     weight: f32,
 }
 
@@ -58,7 +58,7 @@ impl Target {
     /// Samples the empty bins of a long recording, more densely where the neuron or the population has been firing.
     pub fn new(train: &[usize], population: &Population) -> Self {
         const RECENT_BINS: f64 = 30.0;
-        let (surround, bins) = (population.without(&[train]), population.recorded_bins());
+        let (surround, bins) = (population.without(train, &[]), population.recorded_bins());
         let rate = train.len() as f64 / bins as f64;
         // Each of the three parts of the density sums to the number of spikes.
         let rows_per_spike = (rows(train.len(), bins) - train.len()) as f64 / (3 * train.len()) as f64;
@@ -83,7 +83,7 @@ impl Target {
         Self { rows, fit: Fit { base, synapses: Vec::new() } }
     }
 
-    /// The best fit with those of `inputs` that it needs, sought from the last one.
+    /// Fits the model with `inputs`, starting from the previous fit, and drops the inputs that it does not need.
     pub fn refit(
         &self,
         train: &[usize],
@@ -130,12 +130,12 @@ impl Target {
         let own = HISTORY.into_iter().map(|tau| (history(&[(tau, 1.0)]), train));
         let others = inputs.iter().map(|input| (kernels[input.kernel].filter(1.0), trains[input.source].as_slice()));
         let columns = design.as_mut_slice().chunks_exact_mut(self.rows.len()).skip(FIRST_HISTORY);
-        own.chain(others).zip(columns).for_each(|((filter, train), column)| self.add_answer(&filter, train, column));
+        own.chain(others).zip(columns).for_each(|((filter, train), column)| self.add_response(&filter, train, column));
         design
     }
 
-    /// Adds to each row of `column` the answer of `filter` to `train`.
-    fn add_answer(&self, filter: &Filter, train: &[usize], column: &mut [f64]) {
+    /// Adds the response of `filter` to `train` to each row of `column`.
+    fn add_response(&self, filter: &Filter, train: &[usize], column: &mut [f64]) {
         let mut first_row = 0;
         for start in train.iter().map(|spike| spike + filter.first_lag) {
             first_row += self.rows[first_row..].iter().take_while(|row| row.bin < start).count();
