@@ -42,6 +42,10 @@ pub enum Role {
 }
 
 impl Role {
+    /// The pairs of columns by which a header is recognised: those of spikes, of edges and of positions.
+    pub const HEADER_PAIRS: [[Self; 2]; 3] =
+        [[Self::Time, Self::Neuron], [Self::Source, Self::Target], [Self::X, Self::Y]];
+
     /// The names for the role, the most telling first, as [`stem`] gives them.
     fn stems(self) -> &'static str {
         match self {
@@ -128,18 +132,30 @@ impl Role {
 
 /// The unit that ends a name such as `Time (ms)`, `time_s` or `frame`.
 pub fn time_unit(name: &str) -> Option<TimeUnit> {
+    // A column called `Min` holds minima, not minutes.
+    parse_time_unit(name).filter(|_| words_up_to_unit(name) != ["min"])
+}
+
+/// The words of a name, without a last word such as `No.` that may follow a unit.
+fn words_up_to_unit(name: &str) -> Vec<String> {
     let mut words = words(name);
+    words.pop_if(|word| NUMBERING.contains(&word.as_str()));
+    words
+}
+
+/// The unit of time in text that stands where a unit is expected, such as `[ms]` or `min`.
+pub fn parse_time_unit(text: &str) -> Option<TimeUnit> {
+    let words = words_up_to_unit(text);
     // In `time (0.1 ms)` the unit is not the millisecond.
     if words.iter().any(|word| word.starts_with(|first: char| first.is_ascii_digit())) {
         return None;
     }
-    words.pop_if(|word| NUMBERING.contains(&word.as_str()));
     Some(match words.last()?.as_str() {
         "s" | "sec" | "secs" | "second" | "seconds" => TimeUnit::S,
         "ms" | "msec" | "millisecond" | "milliseconds" => TimeUnit::Ms,
         "us" | "µs" | "μs" | "usec" | "microsecond" | "microseconds" => TimeUnit::Us,
         "ns" | "nanosecond" | "nanoseconds" => TimeUnit::Ns,
-        "min" | "minute" | "minutes" if words.len() > 1 || words[0] != "min" => TimeUnit::Min,
+        "min" | "minute" | "minutes" => TimeUnit::Min,
         "frame" | "frames" | "frameno" | "framenumber" => TimeUnit::Frames,
         "sample" | "samples" | "sampleno" | "samplenumber" | "step" | "steps" => TimeUnit::Samples,
         _ => return None,
@@ -184,7 +200,7 @@ pub fn is_unit(cell: &str) -> bool {
     UNITS.contains(&word.as_str())
         || ["v", "pa", "na", "hz", "au", "dff", "δff"].contains(&word.as_str())
         || cell == "%"
-        || time_unit(&format!("time {word}")).is_some_and(|unit| !unit.is_count())
+        || parse_time_unit(&word).is_some_and(|unit| !unit.is_count())
 }
 
 /// Whether a column's name only counts columns, as `7`, `V7` and `frame_7` do.
@@ -220,7 +236,7 @@ fn stem(words: &[String]) -> String {
         word == "in"
             || NUMBERING.contains(&word)
             || UNITS.contains(&word)
-            || time_unit(&format!("time {word}")).is_some_and(|unit| !unit.is_count() || words[0].starts_with("time"))
+            || parse_time_unit(word).is_some_and(|unit| !unit.is_count() || words[0].starts_with("time"))
     };
     let kept = words.iter().rposition(|word| !is_spare(word)).map_or(1, |last| last + 1);
     let stem = words[..kept.min(words.len())].concat();

@@ -52,13 +52,7 @@ pub fn spikes(source: &Source, request: &Request, log: &dyn Log) -> Result<Spike
             if let (Some(name), None) = (nest::recorded(sheet), request.layout) {
                 bail!("NEST has recorded `{name}` here, and not spikes: read it with `read-traces`");
             }
-            match nest::in_seconds(sheet, request, log)? {
-                // The rate is that of the steps, and the offsets lie between them.
-                Some(own) => {
-                    spikes::from_sheet(&own, &Request { rate_hz: None, time_unit: None, ..request.clone() }, log)?
-                }
-                None => spikes::from_sheet(sheet, request, log)?,
-            }
+            nest::read(sheet, request, log, spikes::from_sheet)?
         }
         (Content::Sheet(sheet), format) if format != Format::Imagej => spikes::from_sheet(sheet, request, log)?,
         (_, format) => return holds_traces(format),
@@ -109,12 +103,7 @@ pub fn traces(source: &Source, request: &Request, log: &dyn Log) -> Result<Trace
     let of_raw = |values: Values| Traces::untimed(Neurons::numbered(values.count()), values, request, log);
     let traces = match (&source.content, source.format) {
         (Content::Sheet(sheet), Format::Nest) if nest::recorded(sheet).is_some() => {
-            match nest::in_seconds(sheet, request, log)? {
-                Some(own) => {
-                    traces::from_sheet(&own, &Request { rate_hz: None, time_unit: None, ..request.clone() }, log)?
-                }
-                None => traces::from_sheet(sheet, request, log)?,
-            }
+            nest::read(sheet, request, log, traces::from_sheet)?
         }
         (Content::Path(folder), Format::Suite2p) => suite2p::read_folder(folder, request, log)?,
         (Content::Path(path), Format::Spikeglx) => spikeglx::read(path, request, log)?,

@@ -201,7 +201,7 @@ fn parquet(bytes: &[u8], request: &Request, log: &dyn Log) -> Result<Source> {
     log.reserve(bytes.len() as f64 / 2.0)?;
     let contents = parquet::read_contents(bytes, Nested::LeftOut)?;
     if !contents.nested.is_empty() {
-        let names = text::list(contents.nested.iter().map(|name| format!("`{name}`")), 8);
+        let names = text::quoted_list(contents.nested.iter(), 8);
         log.note(format!("left out the columns that hold lists or records: {names}"));
     }
     let mut named = contents.table.into_columns();
@@ -216,8 +216,7 @@ fn parquet(bytes: &[u8], request: &Request, log: &dyn Log) -> Result<Source> {
         name.clear();
     }
     let (names, columns) = named.into_iter().unzip();
-    let mut sheet = Sheet::of_columns(Some(names), columns);
-    sheet.time_units = time_units;
+    let sheet = Sheet::of_columns(Some(names), columns).with_time_units(time_units);
     Ok(Source { format: choose_format(Format::Parquet, &[Format::Parquet], request)?, content: Content::Sheet(sheet) })
 }
 

@@ -82,7 +82,7 @@ pub fn parse(content: &str, options: Options) -> Result<Tracing> {
 
 /// A length to six figures, which hides the rounding of a change of unit.
 fn shown(length_um: f64) -> String {
-    text::number(format!("{length_um:.5e}").parse().unwrap_or(length_um))
+    text::number(text::significant(length_um, 6))
 }
 
 fn is_separator(character: char) -> bool {

@@ -158,7 +158,7 @@ fn contents(source: &Source) -> Vec<String> {
     match &source.content {
         Content::Sheet(sheet) => {
             let header = match sheet.header {
-                Some(_) => format!(": {}", text::list(sheet.names().map(|name| format!("`{name}`")), 12)),
+                Some(_) => format!(": {}", text::quoted_list(sheet.names(), 12)),
                 None => ", with no header".to_owned(),
             };
             vec![format!(

@@ -13,7 +13,7 @@ use crate::formats::read;
 use crate::formats::request::{Format, Label, Repeated, Request, TimeUnit, Unstated};
 use crate::formats::source::{Content, Source};
 use crate::neuro::recording::Neurons;
-use crate::text;
+use crate::text::{self, placeholder};
 
 /// The most variables that are tried in turn.
 const MAX_TRIED: usize = 8;
@@ -108,7 +108,7 @@ impl Probe {
 
     /// The step in TOML. A key that the file does not state is left to the user, in a comment.
     pub fn step(&self, path: &str) -> String {
-        let quoted = |text: &str| toml::Value::from(text.replace('{', "{{").replace('}', "}}")).to_string();
+        let quoted = |text: &str| toml::Value::from(placeholder::escape(text)).to_string();
         let name = self.subject.name();
         let mut lines =
             vec![format!("[steps.{name}]"), format!("kind = \"read-{name}\""), format!("path = {}", quoted(path))];

@@ -172,6 +172,11 @@ impl Column {
     }
 }
 
+/// Makes every NaN a null. Numbers from a binary file need this, since they may hold the bits of [`LITERAL_NAN`].
+pub fn make_nans_null(values: &mut [f64]) {
+    values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+}
+
 pub(super) fn is_null(value: f64) -> bool {
     value.is_nan() && value.to_bits() != LITERAL_NAN.to_bits()
 }

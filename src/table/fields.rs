@@ -35,7 +35,7 @@ pub fn add_fields(mut table: Table, columns: &[FieldColumn]) -> Result<Table> {
         let mut found: Vec<(&String, Column)> =
             fields.iter().filter_map(|(field, ways)| Some((field, find(ways)?))).collect();
         if found.len() > 1 {
-            let choices = text::list(found.iter().map(|(field, _)| format!("`{field}`")), 12);
+            let choices = text::quoted_list(found.iter().map(|(field, _)| field), 12);
             bail!("several axes have a field `{name}`; write one of {choices}");
         }
         added.extend(found.pop().map(|(_, column)| (name, column)));

@@ -17,7 +17,7 @@ use std::borrow::Cow;
 
 use anyhow::{Result, anyhow, bail};
 
-pub use column::{Cell, Column, LITERAL_NAN, Labels, Texts};
+pub use column::{Cell, Column, LITERAL_NAN, Labels, Texts, make_nans_null};
 pub use fields::{FieldColumn, FieldValues, add_fields};
 pub use names::Names;
 pub use output::read_output;

@@ -1,6 +1,7 @@
 //! Keeps users' text as text in XML, Markdown and shell commands.
 
 use crate::text;
+
 /// Text for an XML or HTML element or attribute. A character that XML forbids becomes U+FFFD.
 pub fn xml(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());

@@ -33,7 +33,7 @@ pub fn suggest<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -
     match closest(given, candidates.iter().copied()) {
         Some(candidate) => format!("did you mean `{candidate}`?"),
         None if candidates.is_empty() => "there are none to choose from".to_owned(),
-        None => format!("choose from {}", list(candidates.iter().map(|name| format!("`{name}`")), 30)),
+        None => format!("choose from {}", quoted_list(candidates, 30)),
     }
 }
 
@@ -45,6 +45,11 @@ pub fn list(items: impl IntoIterator<Item = impl AsRef<str>>, most: usize) -> St
         0 => shown.join(", "),
         rest => format!("{} and {rest} more", shown.join(", ")),
     }
+}
+
+/// As [`list`], with backticks around each name.
+pub fn quoted_list(names: impl IntoIterator<Item = impl AsRef<str>>, most: usize) -> String {
+    list(names.into_iter().map(|name| format!("`{}`", name.as_ref())), most)
 }
 
 /// "1 job", "2 jobs".

@@ -6,7 +6,7 @@ use super::node::Node;
 use crate::formats::log::Log;
 use crate::formats::request::Axis;
 use crate::formats::text::sheet::Sheet;
-use crate::table::Column;
+use crate::table::{Column, make_nans_null};
 
 /// A sheet with no header, whose columns are the rows or the columns of a matrix.
 pub fn of_matrix(node: &Node, axis: Axis, log: &dyn Log) -> Result<Sheet> {
@@ -32,8 +32,7 @@ pub fn column(node: &Node, log: &dyn Log) -> Result<Column> {
     }
     let mut values = node.values(log)?;
     let Some(exact) = node.long_integers(&values, log)? else {
-        // One pattern of NaN has a meaning of its own in a column, and a file may hold any.
-        values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+        make_nans_null(&mut values);
         return Ok(Column::Float(values));
     };
     let integers: Option<_> = exact.iter().map(|&value| i64::try_from(value).ok().map(Some)).collect();

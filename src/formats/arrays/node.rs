@@ -94,6 +94,11 @@ impl Node {
         Self::List(Rc::new(List { items, shape, is_column_major }))
     }
 
+    /// Stands for a member that could not be read, so that the rest of the file still can be.
+    pub fn of_error(error: anyhow::Error) -> Self {
+        Self::Unreadable(format!("unreadable: {error:#}"))
+    }
+
     pub fn vector(values: Vec<f64>) -> Self {
         Array::of_floats(vec![values.len()], false, values).into()
     }
@@ -212,6 +217,11 @@ impl Node {
         let values = array.load()?;
         ensure!(values.len() as f64 == self.size(), "an array is cut short");
         Ok(values)
+    }
+
+    /// The values of an array of bytes.
+    pub fn bytes(&self, log: &dyn Log) -> Result<Vec<u8>> {
+        Ok(self.values(log)?.into_iter().map(|byte| byte as u8).collect())
     }
 
     /// The values of the member at `path`.

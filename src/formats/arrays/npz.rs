@@ -37,7 +37,7 @@ pub fn read(bytes: Bytes, log: &dyn Log) -> Result<Node> {
             Ok(content.into())
         };
         let node = npy::of_stream(fetch, member.size() as usize, None, &claims);
-        members.push((name, node.unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}")))));
+        members.push((name, node.unwrap_or_else(Node::of_error)));
     }
     if members.is_empty() {
         bail!("the zip archive holds no NumPy arrays; unpack it, and name the file inside");

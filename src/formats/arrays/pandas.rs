@@ -37,9 +37,7 @@ pub fn sheet(group: &Node, log: &dyn Log) -> Result<Sheet> {
         header.push(name);
         columns.push(column);
     }
-    let mut sheet = Sheet::of_columns(Some(header), columns);
-    sheet.time_units = time_units;
-    Ok(sheet)
+    Ok(Sheet::of_columns(Some(header), columns).with_time_units(time_units))
 }
 
 /// The default format, in which each block is an array with a list of its columns' names.
@@ -93,9 +91,8 @@ fn appendable(group: &Node, records: &Node, log: &dyn Log) -> Result<Vec<Typed>>
 fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result<Vec<Typed>> {
     let columns = match values.items() {
         // A block of Python objects, which text is, is one pickle.
-        [bytes] => {
-            let objects =
-                pickle::read(&bytes.values(log)?.into_iter().map(|byte| byte as u8).collect::<Vec<_>>(), log)?;
+        [pickled] => {
+            let objects = pickle::read(&pickled.bytes(log)?, log)?;
             let text = |item: &Node| {
                 item.names(log).ok().filter(|_| !item.scalar().is_some_and(f64::is_nan)).map(|names| names.concat())
             };

@@ -75,7 +75,5 @@ fn with_units(named: Vec<(String, Column)>, group: &Node) -> Sheet {
     let (header, columns): (Vec<String>, _) = named.into_iter().unzip();
     let unit = |name: &String| group.get(name)?.attribute("unit").and_then(names::time_unit);
     let time_units = header.iter().map(unit).collect();
-    let mut sheet = Sheet::of_columns(Some(header), columns);
-    sheet.time_units = time_units;
-    sheet
+    Sheet::of_columns(Some(header), columns).with_time_units(time_units)
 }

@@ -10,6 +10,7 @@ use super::node::Node;
 use crate::formats::log::Log;
 use crate::formats::request::Axis;
 use crate::table::array::{Channel, Channels, FileArray, Order};
+use crate::table::make_nans_null;
 
 /// A smaller array is copied into the cache, so that a change elsewhere in its file reruns no later step.
 const MAX_COPIED_BYTES: f64 = 256e3;
@@ -69,8 +70,7 @@ impl Values {
             Self::Loaded(traces) => return Ok(traces.iter().map(|trace| trace[frames.clone()].to_vec()).collect()),
             Self::InFile(channels) => channels.read(0..self.count(), frames)?,
         };
-        // One pattern of NaN has a meaning of its own in a column, and a file may hold any.
-        traces.iter_mut().flatten().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+        traces.iter_mut().for_each(|trace| make_nans_null(trace));
         Ok(traces)
     }
 

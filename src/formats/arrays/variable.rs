@@ -8,8 +8,7 @@ use super::node::{List, Node};
 use super::pandas;
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
-use crate::formats::request::TimeUnit;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{Request, TimeUnit, Unstated};
 use crate::text;
 
 #[derive(Clone)]

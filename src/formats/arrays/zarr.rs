@@ -56,11 +56,7 @@ fn node(folder: &Path, depth: usize, claims: &Claims) -> Result<Node> {
         (true, true) => Chunks::of_version_3(folder, &new)?,
         (true, false) => {
             let member = |(name, child): (String, PathBuf)| {
-                (
-                    name,
-                    node(&child, depth + 1, claims)
-                        .unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}"))),
-                )
+                (name, node(&child, depth + 1, claims).unwrap_or_else(Node::of_error))
             };
             let members = children(folder).into_iter().filter(|(_, child)| is_zarr(child)).map(member).collect();
             return Ok(Group { members, attributes, is_table: false }.into());

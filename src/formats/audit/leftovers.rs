@@ -79,9 +79,9 @@ pub fn among_trains(names: &[String], log: &dyn Log) {
     let is_field = |name: &&String| {
         name.len() > 2 && [Role::Time, Role::Neuron, Role::Amplitude].iter().any(|role| role.fits(name))
     };
-    let fields: Vec<String> = names.iter().filter(is_field).map(|name| format!("`{name}`")).collect();
+    let fields: Vec<&String> = names.iter().filter(is_field).collect();
     if !fields.is_empty() && names.len() > 1 {
-        let fields = text::list(fields, 8);
+        let fields = text::quoted_list(fields, 8);
         log.warn(format!(
             "{fields} is read as the train of a neuron; if the vectors are the columns of a list, \
             set `time_column` and `neuron_column`"
@@ -93,19 +93,16 @@ pub fn among_trains(names: &[String], log: &dyn Log) {
 pub fn beside(recording: &Variable, count: usize, log: &dyn Log) {
     for (name, node) in recording.parent.members().iter().filter(|(name, _)| name != recording.name()) {
         let is_named = Role::Accepted.fits(name) || Role::Rejected.fits(name);
-        let cells = match (node.column_len(), node.matrix_shape()) {
-            (Some(length), _) if length == count && (is_named || node.sides().is_none()) => {
-                node.names(log).unwrap_or_default()
-            }
+        let has_rejection = || node.names(log).unwrap_or_default().iter().any(|cell| is_rejection(name, cell));
+        let rejects_some = match (node.column_len(), node.matrix_shape()) {
+            (Some(length), _) if length == count => (is_named || node.sides().is_none()) && has_rejection(),
             // A shorter list holds the numbers of the accepted or the rejected cells.
-            (Some(1..), _) if is_named && node.size() < count as f64 && node.sides().is_some() => {
-                vec!["rejected".to_owned()]
-            }
-            // suite2p has a flag and a probability for each.
-            (None, Ok([rows, 2])) if rows == count && is_named => node.names(log).unwrap_or_default(),
-            _ => continue,
+            (Some(1..), _) => is_named && node.size() < count as f64 && node.sides().is_some(),
+            // suite2p has a flag and a probability for each ROI.
+            (None, Ok([rows, 2])) => rows == count && is_named && has_rejection(),
+            _ => false,
         };
-        if cells.iter().any(|cell| is_rejection(name, cell)) {
+        if rejects_some {
             log.warn(format!("`{name}` marks some neurons as rejected, but all are read; `select` chooses among them"));
         }
     }

@@ -140,7 +140,7 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
     let named = |test: &dyn Fn(usize) -> bool| -> Vec<&String> {
         (0..count).filter(|&place| test(place)).map(|place| &neurons[place]).collect()
     };
-    let quoted = |names: &[&String]| text::list(names.iter().map(|name| format!("`{name}`")), 10);
+    let quoted = |names: &[&String]| text::quoted_list(names.iter(), 10);
     if let ramps @ [first, ..] = &named(&|place| courses[place].is_ramp())[..] {
         let label = if first.parse::<usize>().is_ok() { first.to_string() } else { format!("{first:?}") };
         log.warn(format!(

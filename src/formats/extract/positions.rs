@@ -152,6 +152,12 @@ pub fn weighted_centre(pixels: impl Iterator<Item = [f64; 3]>) -> Position {
     pair(x / total, y / total)
 }
 
+/// `count` ROIs numbered from 0, as Python pipelines number them, at their `centres` if there is one for each.
+pub fn numbered_rois(count: usize, centres: Option<Vec<Position>>) -> Neurons {
+    let positions = centres.filter(|centres| centres.len() == count).unwrap_or_else(|| vec![None; count]);
+    Neurons { names: (0..count).map(|roi| roi.to_string()).collect(), positions }
+}
+
 /// Fails if two neurons share a name.
 pub fn check_distinct(names: &[String]) -> Result<()> {
     let mut seen = HashSet::new();

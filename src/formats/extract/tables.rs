@@ -60,7 +60,7 @@ fn without_ragged(table: &Node, rows: usize, log: &dyn Log) -> Result<Sheet> {
     let is_index = |name: &str| name.strip_suffix("_index").is_some_and(|column| table.get(column).is_some());
     let (plain, others): (Vec<_>, Vec<_>) = (table.members().iter().filter(|(name, _)| !is_index(name)).cloned())
         .partition(|(name, column)| column.column_len() == Some(rows) && table.get(&format!("{name}_index")).is_none());
-    let names = text::list(others.iter().map(|(name, _)| format!("`{name}`")), 8);
+    let names = text::quoted_list(others.iter().map(|(name, _)| name), 8);
     log.note(format!("left out the columns that have several values in a row: {names}"));
     tables::of_group(&Node::group(plain), rows, log)
 }

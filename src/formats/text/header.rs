@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::grid::Grid;
-use super::number::{is_missing, is_number, truth};
+use super::number::{is_missing, is_number, is_word, truth};
 use crate::formats::names::{self, Role};
 
 /// The rows that are searched, and from which the shape of the data is judged.
@@ -120,10 +120,6 @@ fn is_fraction(cell: &str) -> bool {
     is_number(cell) && cell.contains(['.', ','])
 }
 
-fn is_word(cell: &str) -> bool {
-    !is_missing(cell) && !is_value(cell)
-}
-
 fn has(grid: &Grid, row: usize, role: Role) -> bool {
     grid.cells(row).take(SEARCHED).any(|cell| !is_number(cell) && role.fits(cell))
 }
@@ -133,7 +129,6 @@ fn has_role(grid: &Grid, row: usize) -> bool {
 }
 
 fn names_a_known_table(grid: &Grid, row: usize) -> bool {
-    let pairs = [(Role::Time, Role::Neuron), (Role::Source, Role::Target), (Role::X, Role::Y)];
     // A title such as "Spike times of each neuron" is split into words where spaces are the separator.
     let next = (row + 1..grid.rows.len()).find(|&next| !grid.rows[next].is_comment);
     let is_aligned = next.is_none_or(|next| {
@@ -142,7 +137,7 @@ fn names_a_known_table(grid: &Grid, row: usize) -> bool {
     });
     is_aligned
         && !grid.cells(row).any(is_number)
-        && pairs.into_iter().any(|(first, second)| has(grid, row, first) && has(grid, row, second))
+        && Role::HEADER_PAIRS.into_iter().any(|[first, second]| has(grid, row, first) && has(grid, row, second))
 }
 
 /// Whether a row of numbers is a header: `0,1,2,3` or `,0,1` as pandas writes them, or `neuron,0.0,0.1,0.2`.

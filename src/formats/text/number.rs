@@ -82,6 +82,16 @@ pub fn truth(cell: &str) -> Option<bool> {
         .find_map(|(word, value)| cell.eq_ignore_ascii_case(word).then_some(value))
 }
 
+/// Whether a cell is text, and not a number, a boolean or a missing value.
+pub fn is_word(cell: &str) -> bool {
+    !is_missing(cell) && !is_number(cell) && truth(cell).is_none()
+}
+
+/// A finite number with a decimal point or a decimal comma, and no thousands separators.
+pub fn decimal(text: &str) -> Option<f64> {
+    text.replace(',', ".").parse().ok().filter(|value: &f64| value.is_finite())
+}
+
 pub fn is_whole(value: f64) -> bool {
     value.fract() == 0.0
 }

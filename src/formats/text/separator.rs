@@ -50,9 +50,7 @@ fn is_one_column(lines: &[&str], hints: Hints) -> bool {
     let is_aligned = lines.iter().any(|line| line.trim().contains(['\t', '"']) || line.trim().contains("  "));
     let names_columns = |words: &Vec<&str>| {
         let has = |role: Role| words.iter().any(|word| role.fits(word));
-        (has(Role::Time) && has(Role::Neuron))
-            || (has(Role::Source) && has(Role::Target))
-            || (has(Role::X) && has(Role::Y))
+        Role::HEADER_PAIRS.into_iter().any(|[first, second]| has(first) && has(second))
     };
     let most = |fits: &dyn Fn(&Vec<&str>) -> bool| rows.iter().filter(|row| fits(row)).count() * 2 > rows.len();
     if most(&|row| row.len() > 1 && is_written_time(&row.join(" "))) {

@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow};
 use chrono::NaiveDate;
 
-use super::number::is_number;
+use super::number::{decimal, is_number};
 use super::sheet::{Sheet, excerpt};
 use crate::formats::log::Log;
 use crate::formats::names;
@@ -94,7 +94,7 @@ fn parse(cell: &str) -> Option<Written> {
         return Some(Written::Clock { seconds: clock(cell)?, has_hours: cell.matches(':').count() == 2 });
     }
     let (count, unit) = cell.split_at(cell.trim_end_matches(char::is_alphabetic).len());
-    let unit = names::time_unit(&format!("time {unit}")).filter(|unit| !unit.is_count() && !is_number(cell))?;
+    let unit = names::parse_time_unit(unit).filter(|unit| !unit.is_count() && !is_number(cell))?;
     Some(Written::Counted(decimal(count.trim_end())?, unit))
 }
 
@@ -106,10 +106,6 @@ fn clock(text: &str) -> Option<f64> {
     let whole = larger.split(':').try_fold(0.0, |sum, part| Some(60.0 * sum + f64::from(part.parse::<u32>().ok()?)))?;
     let last = decimal(last).filter(|last| (0.0..=60.0).contains(last) && larger.matches(':').count() <= 1)?;
     Some(sign * to_nanoseconds(60.0 * whole + last))
-}
-
-fn decimal(text: &str) -> Option<f64> {
-    text.replace(',', ".").parse().ok().filter(|value: &f64| value.is_finite())
 }
 
 /// Sheds the rounding of a sum, so that 1:00.1 is the 60.1 that a user would type.

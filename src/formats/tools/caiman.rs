@@ -10,7 +10,6 @@ use crate::formats::extract::traces::Traces;
 use crate::formats::extract::{spikes, timing, verdicts};
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request};
-use crate::neuro::recording::Neurons;
 
 pub const DENOISED: &str = "estimates/C";
 
@@ -33,8 +32,7 @@ pub fn read(root: &Node, signal: &Variable, request: &Request, log: &dyn Log) ->
     }
     let values = Values::of_node(&signal.node, Axis::Rows, log)?;
     let count = values.count();
-    let positions = centres(root, log).filter(|centres| centres.len() == count).unwrap_or_else(|| vec![None; count]);
-    let neurons = Neurons { names: (0..count).map(|number| number.to_string()).collect(), positions };
+    let neurons = positions::numbered_rois(count, centres(root, log));
     let rate_hz = timing::rate_hz(root.get("params/data/fr").and_then(Node::scalar), request, log)?;
     let mut traces = Traces::at_rate(neurons, values, 0.0, rate_hz)?;
     // The list is the text `NoneType` before the components are evaluated, and after the accepted ones are selected.

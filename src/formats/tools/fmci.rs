@@ -9,12 +9,14 @@
 
 use anyhow::{Context as _, Result, bail};
 
+use crate::formats::extract::frames::steady_clock;
 use crate::formats::extract::timing;
 use crate::formats::log::Log;
 use crate::formats::names;
 use crate::formats::request::{Request, TimeUnit};
+use crate::formats::text::number::decimal;
 use crate::formats::text::sheet::excerpt;
-use crate::neuro::recording::{Clock, Neurons, Recording, Train};
+use crate::neuro::recording::{Neurons, Recording, Train};
 
 const OPENING: &str = "total no of frames";
 
@@ -45,7 +47,7 @@ pub fn read(text: &str, request: &Request, log: &dyn Log) -> Result<Recording> {
     let train = |frames: Vec<u32>| {
         Train::new(frames.into_iter().map(|frame| f64::from(frame - first) / rate_hz).collect(), None)
     };
-    let clock = Clock { start_s: 0.0, stop_s: Some(f64::from(frames) / rate_hz), frame_s: Some(rate_hz.recip()) };
+    let clock = steady_clock(0.0, frames as usize, rate_hz);
     Ok(Recording::new(neurons, clock, listed.into_iter().map(train).collect()))
 }
 
@@ -92,8 +94,4 @@ fn cell(line: &str) -> Result<(&str, [f64; 2], Vec<u32>)> {
         );
     }
     Ok((name, [coordinate(x)?, coordinate(y)?], frames))
-}
-
-fn decimal(text: &str) -> Option<f64> {
-    text.replace(',', ".").parse().ok().filter(|value: &f64| value.is_finite())
 }

@@ -36,7 +36,7 @@ pub fn choose<T>(
     request: &Request,
     log: &dyn Log,
 ) -> Result<T> {
-    let names = text::list(streams.iter().map(|(name, ..)| format!("`{name}`")), 12);
+    let names = text::quoted_list(streams.iter().map(|(name, ..)| name), 12);
     if let Some(wanted) = request.variable() {
         let is_exact = streams.iter().any(|(name, ..)| name == wanted);
         streams.retain(|(name, ..)| if is_exact { name == wanted } else { name.contains(wanted.as_str()) });
@@ -68,7 +68,7 @@ pub fn keep_electrodes(traces: &mut Traces, is_electrode: impl Fn(usize) -> bool
     log.note("the values are in volts".to_owned());
     let (kept, others): (Vec<usize>, Vec<usize>) = (0..traces.values.count()).partition(|&place| is_electrode(place));
     if request.keep_rejected().is_none() && !kept.is_empty() && !others.is_empty() {
-        let names = text::list(others.iter().map(|&place| format!("`{}`", traces.neurons.names[place])), 8);
+        let names = text::quoted_list(others.iter().map(|&place| &traces.neurons.names[place]), 8);
         log.note(format!(
             "left out the channels that are not electrodes: {names}; `keep_rejected = true` reads them all"
         ));

@@ -15,7 +15,7 @@ use crate::formats::request::Request;
 use crate::formats::text::grid::Grid;
 use crate::formats::text::sheet::Sheet;
 use crate::neuro::recording::Neurons;
-use crate::table::Column;
+use crate::table::{Column, make_nans_null};
 
 pub fn has_statuses(grid: &Grid) -> bool {
     status_row(grid).is_some()
@@ -44,8 +44,7 @@ pub fn cell_set(CellSet { cells, rate_hz }: CellSet, request: &Request, log: &dy
     let are_cells: Vec<bool> = cells.iter().map(|cell| !cell.is_rejected).collect();
     let positions = cells.iter().map(|cell| positions::pair(cell.centre[0], cell.centre[1])).collect();
     let (names, mut lines): (_, Vec<Vec<f64>>) = cells.into_iter().map(|cell| (cell.name, cell.trace)).unzip();
-    // One pattern of NaN has a meaning of its own in a column, and a file may hold any.
-    lines.iter_mut().flatten().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+    lines.iter_mut().for_each(|trace| make_nans_null(trace));
     let rate_hz = timing::rate_hz(Some(rate_hz), request, log)?;
     let mut traces = Traces::at_rate(Neurons { names, positions }, Values::Loaded(lines), 0.0, rate_hz)?;
     traces.keep(&verdicts::accepted(&are_cells, "the cell set", request, log)?);

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
 
+use super::folders;
 use crate::formats::binary::{SORTED, Sorting, UNSORTED, Unit};
 use crate::formats::extract::{timing, verdicts};
 use crate::formats::log::Log;
@@ -52,15 +53,9 @@ fn shanks(path: &Path) -> (&Path, Vec<Shank>) {
                 .collect(),
         );
     }
-    let mut names: Vec<String> = fs::read_dir(path)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(|entry| entry.file_name().into_string().ok())
-        .collect();
-    names.sort_by(|a, b| text::natural_order(a, b));
-    let shank = |name: &String| Shank::of(name).filter(|shank| *name == shank.file("res") && !name.starts_with('.'));
-    (path, names.iter().filter_map(shank).collect())
+
+    let shank = |name: &String| Shank::of(name).filter(|shank| *name == shank.file("res"));
+    (path, folders::find(path, 0, &|_| true).iter().filter_map(shank).collect())
 }
 
 pub fn is_klusters(path: &Path) -> bool {

@@ -7,8 +7,7 @@ use crate::formats::arrays::node::Node;
 use crate::formats::extract::positions;
 use crate::formats::extract::spikes::{self, Spikes};
 use crate::formats::log::Log;
-use crate::formats::request::Request;
-use crate::formats::request::TimeUnit;
+use crate::formats::request::{Request, TimeUnit};
 use crate::neuro::recording::Neurons;
 
 pub fn is_mea(root: &Node) -> bool {

@@ -42,8 +42,22 @@ pub fn recorded(sheet: &Sheet) -> Option<&str> {
     sheet.names().find(|name| !COLUMNS.contains(name) && !IN_STEPS.contains(name))
 }
 
+/// Reads the sheet with `reader`, after converting any times in simulation steps to seconds.
+pub fn read<T>(
+    sheet: &Sheet,
+    request: &Request,
+    log: &dyn Log,
+    reader: fn(&Sheet, &Request, &dyn Log) -> Result<T>,
+) -> Result<T> {
+    match in_seconds(sheet, request, log)? {
+        // `rate_hz` gave the simulation step. It is no frame rate, since the offsets put times between the steps.
+        Some(converted) => reader(&converted, &Request { rate_hz: None, time_unit: None, ..request.clone() }, log),
+        None => reader(sheet, request, log),
+    }
+}
+
 /// The table with a column of seconds in place of a step and an offset, if it has those.
-pub fn in_seconds(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Option<Sheet>> {
+fn in_seconds(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Option<Sheet>> {
     let [Some(step), Some(offset)] = IN_STEPS.map(|wanted| sheet.names().position(|name| name == wanted)) else {
         return Ok(None);
     };

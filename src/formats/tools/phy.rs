@@ -9,17 +9,17 @@ use anyhow::{Context as _, Result, bail};
 use crate::formats::arrays::matrix::Matrix;
 use crate::formats::arrays::npy;
 use crate::formats::binary::UNSORTED;
+use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::spikes::Spikes;
+use crate::formats::extract::timing;
 use crate::formats::extract::verdicts::{self, NOISE};
-use crate::formats::extract::{positions, timing};
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request, TextOptions};
 use crate::formats::text::delimited;
 use crate::formats::text::number::is_whole;
 use crate::formats::text::sheet::Sheet;
 use crate::neuro::recording::{Clock, Neurons, Recording, Train};
-use crate::text;
-use crate::text::encoding;
+use crate::text::{self, encoding};
 
 /// The tables that label clusters, those of the curator first, and their columns that do.
 const LABEL_FILES: [&str; 4] = ["cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv", "cluster_KSLabel.tsv"];
@@ -126,7 +126,7 @@ fn spike_positions(
     members: &BTreeMap<i64, Vec<usize>>,
     spikes: usize,
     log: &dyn Log,
-) -> Option<Vec<Option<[f64; 2]>>> {
+) -> Option<Vec<Position>> {
     let axes = coordinates(folder, "spike_positions.npy", log).filter(|[x, _]| x.len() == spikes)?;
     let [x, y] =
         axes.map(|axis| members.values().map(|own| own.iter().map(|&spike| axis[spike]).collect()).collect::<Vec<_>>());
@@ -134,7 +134,7 @@ fn spike_positions(
 }
 
 /// The place of each cluster's best channel, as Phy records it: by its number in the raw file.
-fn channel_positions(folder: &Path, neurons: &Neurons, log: &dyn Log) -> Option<Vec<Option<[f64; 2]>>> {
+fn channel_positions(folder: &Path, neurons: &Neurons, log: &dyn Log) -> Option<Vec<Position>> {
     let channels: HashMap<String, String> =
         by_cluster(folder, "cluster_info.tsv", "ch", log).ok()?.into_iter().collect();
     let [x, y] = coordinates(folder, "channel_positions.npy", log)?;

@@ -80,11 +80,11 @@ pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Traces> {
         .iter()
         .zip(meta.rows("snsGeomMap").chain(meta.rows("snsShankMap")))
         .filter(|(_, site)| site.get(3) == Some(&0.0));
-    let unused: Vec<String> = unused.map(|(channel, _)| format!("`{}`", channel.name)).collect();
+    let unused: Vec<&String> = unused.map(|(channel, _)| &channel.name).collect();
     if !unused.is_empty() {
         log.note(format!(
             "the probe's map marks {} as a reference or as not in use; `select` leaves channels out",
-            text::list(unused, 8)
+            text::quoted_list(unused, 8)
         ));
     }
     folders::keep_electrodes(&mut traces, |place| channels[place].is_electrode, request, log);

@@ -13,7 +13,6 @@ use crate::formats::extract::traces::Traces;
 use crate::formats::extract::{timing, verdicts};
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request, Unstated};
-use crate::neuro::recording::Neurons;
 use crate::text;
 
 /// The arrays that have a trace for each ROI. The first is read by default.
@@ -83,7 +82,7 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
         ["ops", "settings"].iter().filter_map(|name| Some((plane.title(name), plane.get(name, log).ok()??))).collect();
     let ends = match (plane.traces("F", log)?, plane.traces("Fneu", log)?) {
         (Some(own), Some(around)) => recorded_frames(&own, &around)?,
-        _ => Vec::new(),
+        _ => None,
     };
     // The second channel's files are `F_chan2` and `Fneu_chan2`.
     if let Some(channel @ ("" | "_chan2")) = signal.strip_prefix('F') {
@@ -91,9 +90,8 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
             subtract_neuropil(values, plane, &format!("Fneu{channel}"), neuropil_share(&settings, request, log), log)?;
     }
     let count = values.count();
-    let positions = centres(plane, log).filter(|centres| centres.len() == count).unwrap_or_else(|| vec![None; count]);
-    let neurons = Neurons { names: (0..count).map(|roi| roi.to_string()).collect(), positions };
-    let mut traces = unpad(Traces::at_rate(neurons, values, 0.0, rate_hz(&settings, request, log)?)?, &ends, log)?;
+    let neurons = positions::numbered_rois(count, centres(plane, log));
+    let mut traces = unpad(Traces::at_rate(neurons, values, 0.0, rate_hz(&settings, request, log)?)?, ends, log)?;
     match plane.get("iscell", log)? {
         Some(flags) => {
             let are_cells = verdicts::flags(&flags, count, log).with_context(|| plane.title("iscell"))?;
@@ -107,12 +105,12 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
 
 /// For each ROI, the frames before those at its end in which it and its neuropil are both 0. suite2p fills out a plane
 /// that is shorter than the others so. The list is empty if no ROI ends so.
-pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Vec<usize>> {
+pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Option<Vec<usize>>> {
     /// Planes differ by a frame for each file of a recording, so padding is less than half of this many last frames.
     const TAIL_FRAMES: usize = 256;
     let frames = own.frames();
     if [own.count(), frames] != [neuropil.count(), neuropil.frames()] {
-        return Ok(Vec::new());
+        return Ok(None);
     }
     let tail = frames.saturating_sub(TAIL_FRAMES)..frames;
     let end = |(own, around): (Vec<f64>, Vec<f64>)| {
@@ -123,21 +121,19 @@ pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Vec<usize>> {
         if is_padding { frames - padding } else { frames }
     };
     let ends: Vec<usize> = own.read(tail.clone())?.into_iter().zip(neuropil.read(tail.clone())?).map(end).collect();
-    Ok(if ends.iter().all(|&end| end == frames) { Vec::new() } else { ends })
+    Ok(ends.iter().any(|&end| end != frames).then_some(ends))
 }
 
 /// Makes the frames of each trace missing from its end in `ends` on.
-pub fn unpad(traces: Traces, ends: &[usize], log: &dyn Log) -> Result<Traces> {
+pub fn unpad(traces: Traces, ends: Option<Vec<usize>>, log: &dyn Log) -> Result<Traces> {
     let frames = traces.values.frames();
-    if ends.len() != traces.values.count() {
-        return Ok(traces);
-    }
+    let Some(ends) = ends.filter(|ends| ends.len() == traces.values.count()) else { return Ok(traces) };
     let padded = text::count(ends.iter().filter(|&&end| end < frames).count(), "ROI");
     log.note(format!(
         "suite2p filled the last frames of {padded} with zeros, as it does in a short plane; they are read as missing"
     ));
     let mut lines = traces.values.load(log)?;
-    lines.iter_mut().zip(ends).for_each(|(line, &end)| line[end.min(frames)..].fill(f64::NAN));
+    lines.iter_mut().zip(ends).for_each(|(line, end)| line[end.min(frames)..].fill(f64::NAN));
     Ok(Traces { values: Values::Loaded(lines), is_padded: true, ..traces })
 }
 

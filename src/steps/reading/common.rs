@@ -8,13 +8,12 @@ use serde::Deserialize;
 
 use crate::formats::extract::positions::Positions;
 use crate::formats::log::{LEAST_CLAIM_BYTES, Log};
-use crate::formats::request::{Label, Request, TextOptions};
+use crate::formats::request::{Axis, Label, Request, TextOptions, TimeUnit};
 use crate::formats::source::{self, Source};
 use crate::formats::{audit, read};
 use crate::kind::{Context, File, Mistake};
 use crate::neuro::recording::Neurons;
-use crate::text;
-use crate::text::encoding;
+use crate::text::{self, encoding};
 
 impl Log for Context<'_> {
     fn note(&self, text: String) {
@@ -50,16 +49,54 @@ pub fn text_mistakes(options: &TextOptions) -> Vec<Mistake> {
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(untagged)]
-pub enum Labels {
+enum Labels {
     One(Label),
     Several(#[schemars(length(min = 1))] Vec<Label>),
 }
 
 impl Labels {
-    pub fn as_slice(&self) -> &[Label] {
+    fn as_slice(&self) -> &[Label] {
         match self {
             Self::One(label) => std::slice::from_ref(label),
             Self::Several(labels) => labels,
+        }
+    }
+}
+
+// The keys of `read-spikes` and `read-traces` that say where a file has its neurons, times and values.
+#[derive(Deserialize, JsonSchema)]
+pub struct RecordingOptions {
+    /// Whether the neurons are the rows or the columns of a matrix. By default they are on the side that has labels, or
+    /// else on the shorter side.
+    neurons_in: Option<Axis>,
+    /// The frames or samples per second. It is needed where the file gives no rate, and has no times or has times that
+    /// are frame or sample numbers.
+    #[schemars(range(min = 1e-6, max = 1e12))]
+    rate_hz: Option<f64>,
+    /// The unit of the times, where the file does not state it.
+    time_unit: Option<TimeUnit>,
+    /// The column, or the vector beside `variable`, that holds the time of each spike or frame: its name, or its number
+    /// from 1. By default it is recognised by its name.
+    time_column: Option<Label>,
+    /// The column, or vector, that names the neuron of each row. The cells of a list of columns, such as
+    /// `["channel", "unit"]`, are joined with `_`. By default it is recognised by its name.
+    neuron_column: Option<Labels>,
+    /// The column of values in a table with a row for each neuron in each frame. For spikes, a value is their count or
+    /// amplitude, and 0 is no spike. It is needed only if several columns could be meant.
+    value_column: Option<Label>,
+}
+
+impl RecordingOptions {
+    /// A request with only these keys set.
+    pub fn request(&self) -> Request {
+        Request {
+            neurons_in: self.neurons_in,
+            rate_hz: self.rate_hz,
+            time_unit: self.time_unit,
+            time_column: self.time_column.clone(),
+            neuron_column: self.neuron_column.as_ref().map(|columns| columns.as_slice().to_vec()),
+            value_column: self.value_column.clone(),
+            ..Request::default()
         }
     }
 }
@@ -152,17 +189,13 @@ pub fn no_match(idle: &[String], neurons: &Neurons, listed_wells: &[String]) -> 
         wells if wells.is_empty() => format!("they are {}", text::list(&neurons.names, 12)),
         wells => format!("the wells with spikes are {}", text::list(wells, 96)),
     };
-    format!("`select`: no neuron matches {}; {known}", quoted(idle))
+    format!("`select`: no neuron matches {}; {known}", text::quoted_list(idle, 10))
 }
 
 pub fn warn_of_idle(idle: &[String], context: &Context) {
     if !idle.is_empty() {
-        context.warn(format!("`select`: no neuron matches {}", quoted(idle)));
+        context.warn(format!("`select`: no neuron matches {}", text::quoted_list(idle, 10)));
     }
-}
-
-fn quoted(patterns: &[String]) -> String {
-    text::list(patterns.iter().map(|pattern| format!("`{pattern}`")), 10)
 }
 
 /// The wells of a plate whose electrodes are all named as `A3_11` is; none for other names.

@@ -186,7 +186,7 @@ impl ReadNetwork {
             bail!(
                 "the network names {}, which the recording lacks: its neurons are {}. To read a part of the \
                  network, set `select`",
-                text::list(strangers.iter().map(|name| format!("`{name}`")), 5),
+                text::quoted_list(strangers.iter(), 5),
                 text::list(&neurons.names, 5)
             );
         }

@@ -4,12 +4,12 @@ use anyhow::{Context as _, Result, bail};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::common::{self, Labels, NeuronOptions};
+use super::common::{self, NeuronOptions, RecordingOptions};
 use super::window;
 use crate::formats::extract::positions::Positions;
 use crate::formats::extract::spikes::Spikes;
 use crate::formats::read;
-use crate::formats::request::{Axis, Format, Label, Layout, Request, TextOptions, TimeUnit};
+use crate::formats::request::{Format, Layout, Request, TextOptions};
 use crate::kind::{Context, File, Mistake, Output, Outputs, StepKind};
 use crate::steps::shared::{neurons, recording};
 use crate::text;
@@ -31,21 +31,8 @@ pub struct ReadSpikes {
     variable: Option<String>,
     /// How the spikes are laid out. By default the names and values show it.
     layout: Option<Layout>,
-    /// Where the neurons are in a matrix. By default its labels show it, or else they are on its shorter side.
-    neurons_in: Option<Axis>,
-    /// The frames per second of a raster, or the samples per second of times that are sample numbers.
-    #[schemars(range(min = 1e-6, max = 1e12))]
-    rate_hz: Option<f64>,
-    /// The unit of the times, where the file does not state it.
-    time_unit: Option<TimeUnit>,
-    /// The column, or vector, that holds the times: its name, or its number from 1. By default its name shows it.
-    time_column: Option<Label>,
-    /// The column, or vector, that holds the neuron of each spike. The cells of a list of columns, such as
-    /// `["channel", "unit"]`, are joined with `_`. By default its name shows it.
-    neuron_column: Option<Labels>,
-    /// The column that counts the spikes, or gives their size, in a table with a row for each neuron in each frame. A
-    /// row in which it is 0 is no spike. By default the values show it.
-    value_column: Option<Label>,
+    #[serde(flatten)]
+    recording: RecordingOptions,
     /// The units to keep, by their sorter's labels, such as `["good"]`; those with no label are `"unsorted"`. By
     /// default, all but `"noise"`, and for Plexon and Klusters only the `"sorted"`.
     #[schemars(length(min = 1))]
@@ -103,14 +90,9 @@ impl ReadSpikes {
             variable: self.variable.clone(),
             text: self.text.clone(),
             layout: self.layout,
-            neurons_in: self.neurons_in,
-            rate_hz: self.rate_hz,
-            time_unit: self.time_unit,
-            time_column: self.time_column.clone(),
-            neuron_column: self.neuron_column.as_ref().map(|columns| columns.as_slice().to_vec()),
-            value_column: self.value_column.clone(),
+
             labels: self.labels.clone(),
-            ..Request::default()
+            ..self.recording.request()
         }
     }
 

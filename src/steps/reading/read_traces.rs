@@ -4,12 +4,12 @@ use anyhow::{Context as _, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::common::{self, Labels, NeuronOptions};
+use super::common::{self, NeuronOptions, RecordingOptions};
 use crate::formats::arrays::values::Values;
 use crate::formats::audit::sense;
 use crate::formats::extract::traces;
 use crate::formats::read;
-use crate::formats::request::{Axis, Format, Label, NumberType, Request, TextOptions, TimeUnit};
+use crate::formats::request::{Format, NumberType, Request, TextOptions};
 use crate::kind::{Context, File, Mistake, Output, Outputs, StepKind};
 use crate::neuro::recording::{Imaging, Neurons};
 use crate::neuro::traces::{TraceReader, Traces};
@@ -33,21 +33,8 @@ pub struct ReadTraces {
     /// The array, series, stream, sheet or suite2p plane to read, such as `"data/dff"` or `"cells/2/trace"`; items
     /// count from 1. It is needed only if the file has several that could be meant.
     variable: Option<String>,
-    /// Where the neurons are in a matrix. By default its labels show it, or else they are on its shorter side.
-    neurons_in: Option<Axis>,
-    /// The frames or samples per second, where the file gives neither a rate nor times.
-    #[schemars(range(min = 1e-6, max = 1e12))]
-    rate_hz: Option<f64>,
-    /// The unit of the times, where the file does not state it.
-    time_unit: Option<TimeUnit>,
-    /// The column, or the vector beside `variable`, that holds the time of each frame: its name, or its number from 1.
-    /// By default its name shows it.
-    time_column: Option<Label>,
-    /// The column, or the columns to join, that name the neuron in a table with a row for each neuron in each frame. By
-    /// default the names show it.
-    neuron_column: Option<Labels>,
-    /// The column that holds the values in such a table. It is needed only if there are several that could be meant.
-    value_column: Option<Label>,
+    #[serde(flatten)]
+    recording: RecordingOptions,
     /// Whether to keep the ROIs that the file marks as not cells, and the channels that are not electrodes.
     #[schemars(extend("default" = false))]
     keep_rejected: bool,
@@ -97,18 +84,13 @@ impl ReadTraces {
             format: self.format,
             variable: self.variable.clone(),
             text: self.text.clone(),
-            neurons_in: self.neurons_in,
-            rate_hz: self.rate_hz,
-            time_unit: self.time_unit,
-            time_column: self.time_column.clone(),
-            neuron_column: self.neuron_column.as_ref().map(|columns| columns.as_slice().to_vec()),
-            value_column: self.value_column.clone(),
+
             keep_rejected: self.keep_rejected.then_some(()),
             neuropil: self.neuropil,
             channels: self.channels,
             dtype: self.dtype,
             offset_bytes: Some(self.offset_bytes).filter(|&bytes| bytes > 0),
-            ..Request::default()
+            ..self.recording.request()
         }
     }
 
@@ -158,7 +140,8 @@ fn count_missing(found: &InPlace) -> Result<Vec<usize>> {
     };
     let (length, across) = (BLOCK.div_ceil(width), frames.div_ceil(BLOCK.div_ceil(width)));
     let blocks = names.len().div_ceil(width) * across;
-    let scan = |reader: &mut dyn TraceReader, tally: &mut Vec<(usize, usize)>, task: usize| {
+    // The tally of a trace is its number of NaNs and its first infinite frame.
+    let scan = |reader: &mut dyn TraceReader, tally: &mut Vec<(usize, Option<usize>)>, task: usize| {
         for block in (task * BLOCKS_PER_TASK..blocks).take(BLOCKS_PER_TASK) {
             let (neuron, first) = (block / across * width, block % across * length);
             let traces = reader.traces(neuron..names.len().min(neuron + width), first..frames.min(first + length))?;
@@ -166,17 +149,17 @@ fn count_missing(found: &InPlace) -> Result<Vec<usize>> {
                 if !trace.iter().fold(true, |are_finite, value| are_finite & value.is_finite()) {
                     *missing += trace.iter().filter(|value| value.is_nan()).count();
                     let found = trace.iter().position(|value| value.is_infinite());
-                    *infinite = found.map_or(*infinite, |at| (first + at).min(*infinite));
+                    *infinite = found.map(|at| first + at).into_iter().chain(*infinite).min();
                 }
             }
         }
         Ok(())
     };
     let tasks = blocks.div_ceil(BLOCKS_PER_TASK);
-    let tallies = (found as &dyn Traces).share_out(tasks, || vec![(0, frames); names.len()], scan)?;
-    let of_neuron = |(neuron, name): (usize, &String)| match tallies.iter().map(|tally| tally[neuron].1).min() {
-        Some(frame) if frame < frames => Err(read::infinite(name, frame)),
-        _ => Ok(tallies.iter().map(|tally| tally[neuron].0).sum()),
+    let tallies = (found as &dyn Traces).share_out(tasks, || vec![(0, None); names.len()], scan)?;
+    let of_neuron = |(neuron, name): (usize, &String)| match tallies.iter().filter_map(|tally| tally[neuron].1).min() {
+        Some(frame) => Err(read::infinite(name, frame)),
+        None => Ok(tallies.iter().map(|tally| tally[neuron].0).sum()),
     };
     names.iter().enumerate().map(of_neuron).collect()
 }

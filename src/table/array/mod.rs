@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 pub use element::{Element, NumberType};
 pub use reader::BlockReader;
 
-use super::{Column, Table};
+use super::{Column, Table, make_nans_null};
 
 /// A matrix of frames and channels in a file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -140,8 +140,7 @@ impl ArrayTable {
         let traces = self.channels.read(0..channels.min(self.channels.selected.len()), rows)?;
         let mut table = Table::new();
         for (name, mut values) in self.names.iter().zip([times_s].into_iter().chain(traces)) {
-            // One pattern of NaN has a meaning of its own in a column, and a file may hold any.
-            values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+            make_nans_null(&mut values);
             table = table.with(name, Column::Float(values));
         }
         Ok(table)

@@ -119,7 +119,7 @@ impl Walk<'_> {
                 Err(_) => Err(error.into()),
             },
         };
-        node.unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}")))
+        node.unwrap_or_else(Node::of_error)
     }
 
     fn group(&mut self, group: &H5Group, path: &str, depth: usize) -> Result<Node> {
@@ -223,10 +223,7 @@ impl Walk<'_> {
                 let heap = Heap { file: self.path, base: self.file.userblock_size() };
                 let fields = members.iter().map(|member| {
                     let field = records.field(member.offset as usize, &member.datatype, &heap, &self.claims);
-                    (
-                        member.name.clone(),
-                        field.unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}"))),
-                    )
+                    (member.name.clone(), field.unwrap_or_else(Node::of_error))
                 });
                 Group { members: fields.collect(), attributes, is_table: true }.into()
             }

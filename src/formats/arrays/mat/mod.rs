@@ -88,7 +88,7 @@ impl File<'_> {
 
     /// The cells that hold the properties of objects. The workspace is the bytes of a small MAT-file of its own.
     fn object_cells(&self, workspace: &Node) -> Option<Node> {
-        let bytes: Bytes = workspace.values(self.claims.log).ok()?.into_iter().map(|byte| byte as u8).collect();
+        let bytes = workspace.bytes(self.claims.log).ok()?.into();
         self.reader(Stream::Plain(bytes), 8).array(0).ok()?.1.get("MCOS").cloned()
     }
 }

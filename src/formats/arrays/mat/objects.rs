@@ -30,10 +30,9 @@ pub fn reference(numbers: Vec<f64>) -> Node {
 
 /// The tree with its references replaced by the objects in `cells`.
 pub fn resolve(root: &Node, cells: &[Node], log: &dyn Log) -> Node {
-    let bytes = cells.first().and_then(|index| index.values(log).ok()).unwrap_or_default();
-    let index: Vec<u8> = bytes.into_iter().map(|byte| byte as u8).collect();
+    let index = cells.first().and_then(|index| index.bytes(log).ok()).unwrap_or_default();
     let store = Store { cells, reads_left: Cell::new(index.len()), index, claims: Claims::new(log) };
-    store.tree(root, false, 0).unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}")))
+    store.tree(root, false, 0).unwrap_or_else(Node::of_error)
 }
 
 struct Store<'a> {

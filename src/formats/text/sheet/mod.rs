@@ -20,7 +20,7 @@ pub struct Sheet {
     /// The settings that an instrument wrote around the table, each with its name.
     pub settings: Vec<(String, Vec<String>)>,
     /// The unit of time that the file gives a column apart from its name. The list may be shorter than the header.
-    pub time_units: Vec<Option<TimeUnit>>,
+    time_units: Vec<Option<TimeUnit>>,
     width: usize,
     body: Body,
 }
@@ -35,6 +35,10 @@ impl Sheet {
     /// Takes columns of one length.
     pub fn of_columns(header: Option<Vec<String>>, columns: Vec<Column>) -> Self {
         Self { header, settings: Vec::new(), time_units: Vec::new(), width: columns.len(), body: Body::Typed(columns) }
+    }
+
+    pub fn with_time_units(self, time_units: Vec<Option<TimeUnit>>) -> Self {
+        Self { time_units, ..self }
     }
 
     pub fn width(&self) -> usize {
@@ -112,7 +116,7 @@ impl Sheet {
     /// The error of having no column that holds `what`.
     pub fn lacks(&self, what: &str, key: &'static str) -> anyhow::Error {
         let among = match &self.header {
-            Some(header) => format!("the columns {}", text::list(header.iter().map(|name| format!("`{name}`")), 12)),
+            Some(header) => format!("the columns {}", text::quoted_list(header, 12)),
             None => format!("{} with no header", text::count(self.width, "column")),
         };
         let advice = if self.header.is_some() { ", and `header_line = 0` if that line is data" } else { "" };
@@ -200,10 +204,9 @@ impl Sheet {
 
     /// Whether most of a column's first cells are words.
     pub fn is_wordy(&self, column: usize) -> bool {
-        let is_word =
-            |cell: &str| !number::is_missing(cell) && !number::is_number(cell) && number::truth(cell).is_none();
         let rows = 0..self.rows().min(100);
-        rows.clone().filter(|&row| matches!(self.cell(row, column), Cell::Text(cell) if is_word(cell))).count() * 2
+        rows.clone().filter(|&row| matches!(self.cell(row, column), Cell::Text(cell) if number::is_word(cell))).count()
+            * 2
             > rows.len()
     }
 

@@ -71,7 +71,7 @@ impl Sheet {
         let mut time_units = Vec::new();
         if header.is_some() && !options.expects_header && header::is_units(&grid, first) {
             log.note(format!("{} is read as the units of the columns", grid.place(first)));
-            time_units = grid.cells(first).map(|unit| names::time_unit(&format!("time {unit}"))).collect();
+            time_units = grid.cells(first).map(names::parse_time_unit).collect();
             first += 1;
         }
         if let Some(names) = names.as_mut().filter(|names| has_row_names(&grid, first, names.len())) {

@@ -57,7 +57,7 @@ pub fn read(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -> 
         log.note("`data` has a row per ROI, where NWB asks for a row per frame, and is read as it is".to_owned());
     }
     let axis = request.neurons_in().copied().unwrap_or(if is_transposed { Axis::Rows } else { Axis::Columns });
-    let (mut values, mut ends) = (converted(series, axis, log)?, Vec::new());
+    let (mut values, mut ends) = (converted(series, axis, log)?, None);
     if let Some(around) = neuropil(root, found) {
         let neuropil = converted(&around.node, axis, log).with_context(|| format!("`{}`", around.path))?;
         ends = suite2p::recorded_frames(&values, &neuropil)?;
@@ -72,7 +72,7 @@ pub fn read(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -> 
         table.and_then(|table| listed_neurons(table, &rows, log)).filter(|neurons| neurons.names.len() == count);
     let verdict = table.filter(|_| listed.is_some()).and_then(|table| verdict(table, &rows, log));
     let traces = timed(root, series, table, listed.unwrap_or_else(|| Neurons::numbered(count)), values, request, log)?;
-    let mut traces = if ends.is_empty() { traces } else { suite2p::unpad(traces, &ends, log)? };
+    let mut traces = suite2p::unpad(traces, ends, log)?;
     if let Some((column, are_cells)) = verdict {
         traces.keep(&verdicts::accepted(&are_cells, &format!("`{column}`"), request, log)?);
     }
