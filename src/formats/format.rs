@@ -12,7 +12,7 @@ pub enum Format {
     Parquet,
     /// An Excel workbook.
     Xlsx,
-    /// An Excel workbook of the old kind.
+    /// An Excel 97-2003 workbook.
     Xls,
     /// A MATLAB file of version 5 to 7.3.
     Mat,
@@ -65,7 +65,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// As the key `format` gives it.
+    /// The name by which the key `format` selects this format.
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }

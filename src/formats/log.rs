@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use anyhow::Result;
 
-/// Takes what a reader has to say. None of it may hold the file's name, since it is cached with the result.
+/// Receives a reader's notes and warnings. They must not hold the file's name, since they are cached with the result.
 pub trait Log {
     /// Records a choice that was made for the user.
     fn note(&self, text: String);
@@ -14,7 +14,7 @@ pub trait Log {
     fn reserve(&self, numbers: f64) -> Result<()>;
 }
 
-/// A log may pass over a claim that is smaller than this.
+/// A [`Log`] may ignore a claim of less memory than this.
 pub const LEAST_CLAIM_BYTES: f64 = 32e6;
 
 /// Adds up many small allocations, and claims them together.
@@ -24,7 +24,7 @@ pub struct Claims<'a> {
 }
 
 impl<'a> Claims<'a> {
-    /// About what a node of a tree takes, without its values.
+    /// The approximate memory of one node of a tree, without its values.
     pub const NODE_BYTES: usize = 256;
 
     pub fn new(log: &'a dyn Log) -> Self {

@@ -1,4 +1,4 @@
-//! Readers, a file per file format.
+//! Reads recordings, networks and tables from the files that users have.
 //!
 //! Reading has two stages. First [`source`] recognises a file and opens it as a sheet of cells ([`text`]) or a tree of
 //! arrays ([`arrays`]), with no thought for what they mean. Then [`read`] finds the spikes, traces, network or

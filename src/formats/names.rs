@@ -2,6 +2,7 @@
 
 use super::request::TimeUnit;
 
+/// What a column or variable holds, as far as its name shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Time,
@@ -19,13 +20,13 @@ pub enum Role {
     Network,
     /// What neurons are numbered within, such as a channel or a well.
     Site,
-    /// A site on which a spike may have been largest, whatever its neuron.
+    /// An electrode channel. It may only say where a spike was largest, and so need not identify the neuron.
     Channel,
     /// A sorter's or a curator's verdict, such as `good` or `noise`.
     Quality,
-    /// What times may start again in.
+    /// A trial, sweep or session, in each of which the times may start from 0 again.
     Trial,
-    /// The spikes in a frame or in a burst.
+    /// The number of spikes in a frame or in a burst.
     SpikeCount,
     /// How long a burst lasts.
     Duration,
@@ -33,9 +34,9 @@ pub enum Role {
     Accepted,
     /// A flag that is set for the cells to leave out, or a list of them.
     Rejected,
-    /// A figure that was worked out from all the cells.
+    /// A statistic over all the cells, such as their mean.
     Summary,
-    /// Something that is recorded beside the cells.
+    /// A signal that is recorded beside the cells, such as the background or a stimulus.
     NotACell,
     /// A group of a program's settings.
     Settings,
@@ -46,7 +47,7 @@ impl Role {
     pub const HEADER_PAIRS: [[Self; 2]; 3] =
         [[Self::Time, Self::Neuron], [Self::Source, Self::Target], [Self::X, Self::Y]];
 
-    /// The names for the role, the most telling first, as [`stem`] gives them.
+    /// The names that suggest the role, the most specific first, in the form that [`stem`] gives.
     fn stems(self) -> &'static str {
         match self {
             Self::Time => {
@@ -96,7 +97,7 @@ impl Role {
         }
     }
 
-    /// How well a name fits, if it does: 0 is best.
+    /// The rank of a name among those that suggest the role, with 0 the best, or `None` if it is not among them.
     pub fn rank(self, name: &str) -> Option<usize> {
         let words = words(name);
         let place = |stem: &str| {
@@ -104,7 +105,8 @@ impl Role {
             self.stems().split_whitespace().position(|known| stem == known || is_plural_of(known))
         };
         match self {
-            // A time that states its unit is of more use than one that does not.
+            // A name with a unit such as seconds ranks before all without one. A bare unit, such as `ms`, ranks after
+            // the known names.
             Self::Time => {
                 let is_bare_unit = words.len() == 1 && words[0].len() > 1 && time_unit(name).is_some();
                 // As in `Time [m:s]`.
@@ -123,7 +125,7 @@ impl Role {
         self.rank(name).is_some()
     }
 
-    /// The place of the name that fits best.
+    /// The index of the name that fits the role best.
     pub fn find<'a>(self, names: impl IntoIterator<Item = &'a str>) -> Option<usize> {
         let ranked = names.into_iter().enumerate().filter_map(|(place, name)| Some((self.rank(name)?, place)));
         ranked.min().map(|(_, place)| place)
@@ -184,8 +186,7 @@ pub fn could_number_rows(name: &str) -> bool {
         )
 }
 
-/// Whether a name speaks of a time or ends in a unit of time, as `Elapsed (s)` does, and is not that of a length of
-/// time.
+/// Whether a name has a word for time or ends in a unit of time, as `Elapsed (s)` does, and does not name a duration.
 pub fn could_be_time(name: &str) -> bool {
     let words = words(name);
     let has = |wanted: &[&str]| words.iter().any(|word| wanted.contains(&word.as_str()));
@@ -203,14 +204,14 @@ pub fn is_unit(cell: &str) -> bool {
         || parse_time_unit(&word).is_some_and(|unit| !unit.is_count())
 }
 
-/// Whether a column's name only counts columns, as `7`, `V7` and `frame_7` do.
+/// Whether a column's name is only its number, as `7`, `V7` and `frame_7` are.
 pub fn is_mere_count(name: &str) -> bool {
     let prefix = name.trim_end_matches(|last: char| last.is_ascii_digit() || last == '.');
     prefix.len() < name.len()
         && matches!(words(prefix).concat().as_str(), "" | "v" | "var" | "x" | "t" | "frame" | "column")
 }
 
-/// Whether the path of a series says that it holds the light from around the cells.
+/// Whether the path of a series says that it holds background or neuropil fluorescence.
 pub fn is_background(path: &str) -> bool {
     words(path).iter().any(|word| ["background", "neuropil", "fneu"].contains(&word.as_str()))
 }
@@ -230,7 +231,7 @@ pub fn are_alike(first: &str, second: &str) -> bool {
 const NUMBERING: [&str; 11] = ["id", "ids", "name", "names", "index", "indices", "idx", "no", "nr", "num", "number"];
 const UNITS: [&str; 11] = ["mv", "uv", "µv", "μv", "um", "µm", "μm", "mm", "px", "pixel", "pixels"];
 
-/// The words of a name without its unit, run together.
+/// The words of a name joined together, without a trailing unit or a word such as `id`.
 fn stem(words: &[String]) -> String {
     let is_spare = |word: &str| {
         word == "in"
@@ -250,7 +251,7 @@ fn words(name: &str) -> Vec<String> {
     for part in name.split(|character: char| !character.is_alphanumeric()).filter(|part| !part.is_empty()) {
         let mut start = 0;
         for (place, character) in part.char_indices() {
-            // The length keeps `mV` and `mS` whole.
+            // A word needs three letters before a capital ends it, so that `mV` and `mS` stay whole.
             if character.is_uppercase() && place - start > 2 && part[..place].ends_with(char::is_lowercase) {
                 words.push(part[start..place].to_lowercase());
                 start = place;

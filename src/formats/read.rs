@@ -83,7 +83,8 @@ pub fn find_spikes(root: &Node, format: Format, request: &Request, log: &dyn Log
     }
 }
 
-/// The units of a sorter. Its noise is left out, and so are its unsorted spikes unless they are all that it has.
+/// The units of a sorter as a recording. By default noise is left out, and so are unsorted spikes unless no unit is
+/// sorted.
 fn of_sorting(Sorting { units, span_s }: Sorting, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let labels: Vec<&str> = units.iter().map(|unit| unit.label).collect();
     let unwanted = [verdicts::NOISE, UNSORTED];

@@ -1,4 +1,4 @@
-//! What the user has said about a file.
+//! The keys with which the user says how to read a file.
 
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -18,17 +18,17 @@ macro_rules! request {
     ($($key:ident: $value:ty,)*) => {
         /// The keys of the reading steps, under their own names. A key that was not set is `None`.
         ///
-        /// A reader calls a key's method where it obeys the key, and reads the field where it only looks. A key that
-        /// was set and never obeyed gets a warning.
+        /// A reader calls a key's method when it acts on the key, and reads the field when it only checks for it. A key
+        /// that was set and never acted on gets a warning.
         #[derive(Clone, Debug, Default)]
         pub struct Request {
             pub format: Option<Format>,
             pub rate_hz: Option<f64>,
             pub text: TextOptions,
             $(pub $key: Option<$value>,)*
-            /// Whether the file is read for the key `positions`, under which `variable` has another name.
+            /// Whether the file is read for the key `positions`. Messages then call `variable` `positions_variable`.
             pub is_for_positions: bool,
-            /// The keys that a reader has obeyed, in this request or in a copy of it.
+            /// The keys that a reader has acted on, in this request or in a clone of it.
             pub used: Rc<RefCell<HashSet<&'static str>>>,
         }
 
@@ -38,7 +38,7 @@ macro_rules! request {
                 self.$key.as_ref()
             })*
 
-            /// The keys that were set, and that no reader has obeyed.
+            /// The keys that were set, and that no reader has acted on.
             pub fn unused(&self) -> Vec<&'static str> {
                 let keys = [$((stringify!($key), self.$key.is_some()),)*].into_iter().chain(self.text.keys());
                 let unused = keys.filter(|&(key, is_set)| is_set && !self.used.borrow().contains(key));
@@ -75,7 +75,7 @@ impl Request {
         self.used.borrow_mut().extend(keys);
     }
 
-    /// The name under which the user knows `variable`.
+    /// The name of the key that fills `variable`, for messages.
     pub fn variable_key(&self) -> &'static str {
         if self.is_for_positions { "positions_variable" } else { "variable" }
     }
@@ -86,7 +86,8 @@ pub struct TextOptions {
     /// The encoding of a text file, such as `"shift_jis"`. By default it is UTF-8 or UTF-16 if the content is, and
     /// otherwise Windows-1252.
     pub encoding: Option<String>,
-    /// What a number such as 1,234 means in a text file. By default the file's other numbers decide.
+    /// The decimal mark of a text file, which decides what 1,234 means. By default it is inferred from the file's other
+    /// numbers.
     pub decimal_mark: Option<DecimalMark>,
     /// The line of a text file, or row of a sheet, that names the columns; 0 if none does. By default it is found,
     /// and titles above it are skipped.
@@ -94,7 +95,8 @@ pub struct TextOptions {
     /// The character between the cells of a text file; `" "` is any run of spaces and tabs. By default it is found.
     #[schemars(length(min = 1, max = 1))]
     pub separator: Option<String>,
-    /// Whether a first row such as `method,10,20` is more likely a header than a neuron with its values.
+    /// Whether the file is read as a plain table, by `read-table`. A first row such as `method,10,20` is then taken for
+    /// a header, and not for a neuron with its values.
     #[serde(skip)]
     pub expects_header: bool,
 }
@@ -154,7 +156,7 @@ impl TimeUnit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Repeated {
-    /// Their weights are added up.
+    /// The weights of the rows are added up.
     Sum,
     /// The weight that is furthest from 0 is kept.
     Strongest,
@@ -174,9 +176,9 @@ pub enum Layout {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Axis {
-    /// One to a row.
+    /// Each row is one neuron.
     Rows,
-    /// One to a column.
+    /// Each column is one neuron.
     Columns,
 }
 
@@ -201,7 +203,7 @@ impl Unstated {
         Self { key, choices: Vec::new(), message: message.into() }.into()
     }
 
-    /// The error of having several things to choose from, each with its path and a description.
+    /// The error for a file with several candidates for `key`. Each choice is a path and a description.
     pub fn several(key: &'static str, things: &str, choices: Vec<(String, String)>) -> anyhow::Error {
         let listed = text::list(choices.iter().map(|(path, about)| format!("`{path}` ({about})")), 20);
         let message = format!("there are several {things}; set `{key}` to one of {listed}");

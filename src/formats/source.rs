@@ -35,7 +35,7 @@ pub enum Content {
     Text(String),
     /// A binary file of one program, or raw samples that were gzipped.
     Bytes(Bytes),
-    /// A folder, or a file that is read where it lies.
+    /// A folder, or a file that its reader opens itself and does not load whole.
     Path(PathBuf),
 }
 
@@ -52,7 +52,7 @@ pub fn open(path: &Path, name: &str, request: &Request, log: &dyn Log) -> Result
     if start.is_empty() && !klusters::is_klusters(path) {
         bail!("the file is empty");
     }
-    // Samples may start with any bytes, so the files beside them decide first.
+    // Raw samples may start with any bytes, even a signature, so a SpikeGLX `.meta` file is looked for first.
     if spikeglx::is_spikeglx(path) {
         if !is_said_to_be_raw(request) {
             return in_place(Format::Spikeglx);
@@ -138,7 +138,7 @@ pub fn from_bytes(mut bytes: Bytes, name: &str, request: &Request, log: &dyn Log
 
 const GZIP: &[u8] = b"\x1F\x8B\x08";
 
-/// The extension in lower case, passing over that of gzip.
+/// The extension in lower case, ignoring a final `.gz`.
 fn extension(name: &str) -> String {
     name.to_lowercase().trim_end_matches(".gz").rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
@@ -151,7 +151,7 @@ fn is_text(start: &[u8], request: &Request) -> bool {
     encoding::could_be_text(start) || request.text.encoding.is_some()
 }
 
-/// Whether a file with the extension of raw samples is in some other format.
+/// Whether a file starts with the signature of a known format, and so is not raw samples despite its extension.
 fn has_signature(start: &[u8]) -> bool {
     [GZIP, npy::MAGIC, b"PAR1", b"PK\x03\x04", b"NEX", b"PLEX", b"\x80\x04\x95", b"\x80\x05\x95"]
         .iter()
@@ -159,7 +159,7 @@ fn has_signature(start: &[u8]) -> bool {
         || unread::advice(start).is_some()
 }
 
-/// One array of Phy's or suite2p's means little without the others.
+/// Warns if the file is one array from a Phy or suite2p folder, which means little without the others.
 fn warn_of_whole_folder(file: &Path, log: &dyn Log) {
     if phy::companion(file).is_some() {
         log.warn(
@@ -176,7 +176,7 @@ fn warn_of_whole_folder(file: &Path, log: &dyn Log) {
     }
 }
 
-/// A tree, and the program that wrote it; the format is that of its `container` if no program is recognised.
+/// The source for a tree. Its format is that of the program that wrote it, if recognised, and otherwise `container`.
 fn tree(root: Node, container: Format, request: &Request) -> Result<Source> {
     let programs = [
         (Format::Nwb, nwb::is_nwb as fn(&Node) -> bool),
@@ -251,7 +251,7 @@ fn folder(path: &Path, request: &Request, log: &dyn Log) -> Result<Source> {
     Ok(Source { format: choose_format(found, &[found], request)?, content: Content::Path(path.to_owned()) })
 }
 
-/// Unpacks piece by piece, so that a small file cannot take all memory unannounced.
+/// Decompresses gzip in pieces and claims memory for each, so that a small file cannot exhaust the memory.
 fn gunzip(packed: &[u8], log: &dyn Log) -> Result<Vec<u8>> {
     const PIECE: u64 = 1 << 27;
     let (mut decoder, mut bytes) = (MultiGzDecoder::new(packed), Vec::new());
@@ -279,7 +279,7 @@ fn text(bytes: Bytes, extension: &str, request: &Request, log: &dyn Log) -> Resu
     sheet(delimited::read(&text, extension, &request.text)?, plain, request, log)
 }
 
-/// The table in a grid, and the program that wrote it; the format is `plain` if no program is recognised.
+/// The source for a grid. Its format is that of the program that wrote it, if recognised, and otherwise `plain`.
 fn sheet(grid: Grid, plain: Format, request: &Request, log: &dyn Log) -> Result<Source> {
     let allowed = [plain, Format::Csv, Format::Axion, Format::Inscopix, Format::Imagej, Format::Nest];
     let found = if axion::is_axion(&grid) {

@@ -11,7 +11,7 @@ use crate::text;
 const FIELDS: [&str; 7] = ["id", "type", "x", "y", "z", "radius", "parent"];
 /// The radii, in µm, that the thickest point of a neuron may have. Outside them the file has another unit.
 const LARGEST_RADIUS_UM: RangeInclusive<f64> = 0.05..=250.0;
-/// Thinner than a membrane.
+/// A smaller radius is less than a membrane is thick, and counts as missing.
 const LEAST_RADIUS_UM: f64 = 1e-3;
 const LARGEST_COORDINATE_UM: f64 = 1e8;
 
@@ -163,7 +163,7 @@ fn parents(records: &[Record]) -> Result<Vec<Option<usize>>> {
     };
     let parents: Vec<Option<usize>> = records.iter().map(parent).collect::<Result<_>>()?;
 
-    // Each walk toward the root marks its points, and stops at the first that is marked.
+    // To find cycles, walk from each point toward the root, marking points, until one is already marked.
     let mut walks = vec![None; records.len()];
     for start in 0..records.len() {
         let mut next = Some(start);

@@ -1,4 +1,5 @@
-//! Damages a sample of every format at random, and checks that no reader panics or allocates without asking.
+//! Damages a sample of every format at random, and checks that no reader panics or allocates memory without claiming
+//! it.
 
 use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};

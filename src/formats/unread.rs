@@ -1,4 +1,4 @@
-//! What to do with a file that is often met and that we do not read.
+//! Recognises common formats that are not read, and advises how to convert them.
 
 /// The first bytes of a format, what it is, and what to do with it.
 const SIGNATURES: &[(&[u8], &str, &str)] = &[
@@ -37,7 +37,7 @@ const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (b"\x28\xB5\x2F\xFD", "a Zstandard file", "unpack it"),
 ];
 
-/// The error for a file that starts so, if its format is known and is not read.
+/// The error message for a file that starts with these bytes, if they show a format that is not read.
 pub fn advice(start: &[u8]) -> Option<String> {
     let has_at = |place: usize, part: &[u8]| start.get(place..).is_some_and(|rest| rest.starts_with(part));
     let (what, remedy) = match SIGNATURES.iter().find(|(signature, ..)| start.starts_with(signature)) {
@@ -61,7 +61,8 @@ pub fn advice(start: &[u8]) -> Option<String> {
     Some(format!("this is {what}, which is not read; {remedy}"))
 }
 
-/// Such a file starts with a type, rows, columns, a flag for complex numbers, and the length of the name that follows.
+/// A MATLAB 4 file starts with a type, rows, columns, a flag for complex numbers, and the length of the name that
+/// follows.
 fn is_matlab_4(start: &[u8]) -> bool {
     let Some((header, rest)) = start.split_first_chunk::<20>() else { return false };
     [u32::from_le_bytes, u32::from_be_bytes].into_iter().any(|number| {

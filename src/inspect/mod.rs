@@ -1,6 +1,6 @@
 //! Says what a file holds, and which step reads it.
 //!
-//! The text is an experiment file: the description is in comments, and each step has been tried on the file.
+//! The output is a valid experiment file. The description is in comments, and each step has been tried on the file.
 
 mod probe;
 
@@ -84,7 +84,8 @@ fn advice(subject: Subject) -> &'static str {
     }
 }
 
-/// The steps to show, and why others fail. A file of arrays may hold several things; any other holds one.
+/// The steps to propose, and the errors of those that failed. A file of arrays may get several steps, and any other
+/// one.
 fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyhow::Error)>) {
     let (mut probes, mut failures) = (Vec::new(), Vec::new());
     for subject in subjects(source) {
@@ -97,7 +98,8 @@ fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyh
         }
     }
     if probes.iter().any(|probe| probe.is_telling) {
-        // A raster is readable as traces too, and a file's only array needs no telling name.
+        // Steps that no name confirms are dropped, since a raster can be read as traces too. The first stays if it
+        // needed no choice of variable.
         let first_is_unrivalled = probes[0].variable.is_none();
         let mut places = 0..;
         probes.retain(|probe| (places.next() == Some(0) && first_is_unrivalled) || probe.is_telling);
@@ -108,7 +110,7 @@ fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyh
     (probes, failures)
 }
 
-/// What to try, the likeliest first.
+/// The kinds of data to try reading the file as, the likeliest first.
 fn subjects(source: &Source) -> Vec<Subject> {
     match (&source.content, source.format) {
         (Content::Sheet(sheet), Format::Nest) if nest::recorded(sheet).is_some() => {
@@ -174,7 +176,7 @@ fn contents(source: &Source) -> Vec<String> {
                 _ => true,
             };
             let mut leaves = Variable::root(root).search(&is_leaf);
-            // Most of these files is single lines about the session.
+            // These files consist mostly of scalars and texts about the session, which are not listed.
             leaves.retain(|leaf| {
                 !matches!(source.format, Format::Nwb | Format::Caiman)
                     || leaf.node.sides().is_some_and(|sides| !sides.is_empty())
@@ -203,12 +205,12 @@ fn entry(variable: &Variable) -> String {
     if variable.path.is_empty() { format!("  {about}") } else { format!("  {}: {about}", variable.path) }
 }
 
-/// Lines as TOML comments, whatever the file has put in them.
+/// Lines as TOML comments. Line breaks that came from the file become spaces.
 fn comments(lines: &[String]) -> String {
     lines.iter().map(|line| format!("# {}\n", text::one_line(line))).collect()
 }
 
-/// Collects what readers say.
+/// Collects the notes and warnings of readers.
 #[derive(Default)]
 struct Remarks(RefCell<Vec<String>>);
 

@@ -18,9 +18,10 @@ use crate::text::{self, placeholder};
 /// The most variables that are tried in turn.
 const MAX_TRIED: usize = 8;
 
-/// A variable with no telling name stands out if it is this many times as large as any other that could be meant.
+/// A variable whose name gives no hint is chosen if it is this many times as large as any other candidate.
 const DOMINANCE: f64 = 4.0;
 
+/// What a reading step reads. Each has a step `read-NAME`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Subject {
     Spikes,
@@ -29,20 +30,20 @@ pub enum Subject {
     Table,
 }
 
-/// A step that has read the file.
+/// A reading step that was tried on the file and succeeded.
 pub struct Probe {
     pub subject: Subject,
     pub variable: Option<String>,
     /// Whether a name in the file confirms that it holds the subject.
     pub is_telling: bool,
-    /// What the step found, and what it had to say.
+    /// A summary of what the step read, followed by its notes and warnings.
     pub lines: Vec<String>,
-    /// The keys that were given stand-in values, since the file does not state them.
+    /// The keys that the file does not state, and that were given dummy values for the attempt.
     unstated: Vec<&'static str>,
 }
 
 impl Probe {
-    /// Reads the file as it is or, if it has several variables that could be meant, with those that stand out.
+    /// Tries to read the file. If several variables could be meant, it tries those that stand out by name or by size.
     pub fn of(subject: Subject, source: &Source, request: Request) -> Result<Self> {
         let telling = subject.telling_variables(source);
         // The layout of a known program leaves no doubt what its variables are.
@@ -77,6 +78,7 @@ impl Probe {
         Ok(probe)
     }
 
+    /// Reads the file, and tries again with a dummy value for each key that turns out to be needed, such as `rate_hz`.
     fn with_stand_ins(subject: Subject, source: &Source, mut request: Request) -> Result<Self> {
         let mut unstated = Vec::new();
         loop {
@@ -166,8 +168,8 @@ impl Subject {
         found.into_iter().map(|variable| variable.path).collect()
     }
 
-    /// Whether the variable that would be read is a good part of the vectors and matrices in the file, and not the
-    /// shapes of cells.
+    /// Whether the variable that would be read makes up at least a quarter of the file's vectors and matrices, and is
+    /// not the outlines of cells.
     fn is_bulk(self, source: &Source, request: &Request) -> bool {
         let (Content::Tree(root), log) = (&source.content, &Remarks::default()) else { return true };
         let found = match self {
@@ -223,7 +225,7 @@ impl Subject {
     }
 }
 
-/// The one of some variables that is far larger than the others, if there is one.
+/// The path of the variable that is far larger than all the others, if there is one.
 fn largest(source: &Source, paths: &[String]) -> Option<String> {
     let Content::Tree(root) = &source.content else { return None };
     let mut sizes: Vec<(f64, &String)> =

@@ -1,7 +1,7 @@
 //! The form in which the cache keeps a table: little-endian columns, one after the other.
 //!
-//! Most results are a few rows, for which Parquet costs far more than the job did; the large ones are copied as they
-//! lie in memory.
+//! Most results are a few rows, for which Parquet would cost far more than the job did. Large columns are written
+//! almost as they are in memory, which is fast.
 
 use std::io::{self, Read, Write};
 

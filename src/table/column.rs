@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use crate::text;
 
-/// A NaN that stood as such in a user's table. Every other NaN in a float column is null, so arithmetic that has no
-/// answer gives null, while a script's own NaN reaches checks and published tables as NaN.
+/// The bit pattern for a NaN that a user's table really held. Every other NaN in a float column is null, so undefined
+/// arithmetic gives null, while a script's own NaN reaches checks and published tables as NaN.
 pub const LITERAL_NAN: f64 = f64::from_bits(0x7FF8_0000_004E_614E);
 
 /// The values of one column. Any of them may be null.

@@ -1,4 +1,4 @@
-//! Plain CSV as programs write it: a header, commas and decimal points. Files from people go through `formats`.
+//! Plain CSV as programs write it: a header, commas and decimal points. Users' own data files are read by `formats`.
 
 use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 
 use super::{Cell, Column, NAME_COLUMNS, Table, Texts};
 
-/// The fields of one column, end to end. Most columns are numbers, which would gain nothing from being told apart.
+/// The fields of one column, end to end in one string. They are not interned, since most columns are numbers.
 #[derive(Default)]
 struct Fields {
     text: String,
@@ -26,7 +26,7 @@ impl Fields {
         self.iter().map(|field| Some(field).filter(|field| !field.is_empty())).collect()
     }
 
-    /// The column in the narrowest type that holds it, and what that may have changed.
+    /// The column in the narrowest type that holds it, and a warning if that conversion may have lost information.
     fn typed(&self) -> (Column, Option<String>) {
         let (narrowed, doubt) = narrow(self.iter());
         if let Some(column) = narrowed {
@@ -40,7 +40,7 @@ impl Fields {
 }
 
 /// Reads a table, giving each column the narrowest type that holds all of it. Neuron names and `text_columns` stay as
-/// they were written. With the table come warnings of whatever that guess may have changed.
+/// they were written. It also returns warnings where a guessed type may have lost information.
 pub fn read(text: &str, text_columns: &[String]) -> Result<(Table, Vec<String>)> {
     let (mut table, mut warnings) = (Table::new(), Vec::new());
     for (name, fields) in split(text)? {
@@ -108,7 +108,8 @@ fn is_quoted(text: &[u8], column: usize) -> bool {
     fields.nth(column).is_some_and(|field| field.starts_with(b"\""))
 }
 
-/// The fields as booleans or numbers, if every one is. The second value says, of the column, what is doubtful in that.
+/// The fields as a column of booleans or numbers, if every one is. The second value is a warning about the conversion,
+/// worded to follow the column's name.
 pub fn narrow<S: AsRef<str>>(fields: impl Iterator<Item = S> + Clone) -> (Option<Column>, Option<String>) {
     let cells: Option<Vec<Cell>> = fields.clone().map(|field| parse(field.as_ref().trim())).collect();
     let column = cells.map(|cells| Column::of_cells(&cells)).filter(|column| !matches!(column, Column::Text(_)));

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{Cell, Column, Table};
 use crate::text;
 
-/// A name that may stand for a field, with all that is needed to make its column.
+/// A column name that may refer to a field of the sweep, with what is needed to fill that column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FieldColumn {
     /// The name as it was written, which the column gets.
@@ -27,7 +27,8 @@ pub enum FieldValues {
     ByColumn { column: String, pairs: Arc<[(String, Value)]> },
 }
 
-/// Appends a column for each field that the table can supply. A column of its own goes before a field of that name.
+/// Appends a column for each field whose values can be found. If the table has a column of that name already, it is
+/// kept.
 pub fn add_fields(mut table: Table, columns: &[FieldColumn]) -> Result<Table> {
     let mut added = Vec::new();
     for FieldColumn { name, fields } in columns.iter().filter(|field| table.get(&field.name).is_none()) {

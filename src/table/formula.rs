@@ -5,7 +5,7 @@
 use super::{Cell, Table};
 use crate::text;
 
-/// A warning that names the first such field of the table, if it has one.
+/// A warning that names the table's first field that looks like a formula, if it has one.
 pub fn warning(table: &Table) -> Option<String> {
     let is_formula = |field: &str| {
         let field = field.trim_start();

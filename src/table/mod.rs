@@ -40,7 +40,7 @@ impl Table {
         Self::default()
     }
 
-    /// Adds a column. The caller sees to it that names are unique.
+    /// Adds a column. The caller must keep the names unique.
     pub fn with(mut self, name: impl Into<String>, column: Column) -> Self {
         assert!(self.columns.is_empty() || column.len() == self.rows(), "the columns of a table have one length");
         self.columns.push((name.into(), column));

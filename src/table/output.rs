@@ -9,8 +9,8 @@ use super::parquet::{self, Nested};
 use super::{Column, NAME_COLUMNS, Table, csv};
 use crate::text::encoding;
 
-/// Reads a `.parquet` file, or else CSV. The columns that name neurons, and `text_columns`, are text. With the table
-/// come warnings of whatever the conversion may have changed.
+/// Reads a `.parquet` file, or else CSV. The columns that name neurons, and `text_columns`, are text. It also returns
+/// warnings where the conversion may have lost information.
 pub fn read_output(path: &Path, text_columns: &[String]) -> Result<(Table, Vec<String>)> {
     let bytes = fs::read(path)?;
     let is_parquet = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"));

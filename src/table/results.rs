@@ -16,8 +16,8 @@ pub trait Results: Sync {
     /// A row for each job that should have a result, failed ones included: its axes, and the fields among `names`.
     /// For a step without axes the table has no columns, and stands for the only job.
     fn jobs(&self, reference: &str, names: &[&str]) -> Result<Table>;
-    /// As [`Self::table_with`], but it loads only the given rows of [`Self::jobs`], and only the start of
-    /// a large array.
+    /// As [`Self::table_with`], but only for the jobs in the given rows of [`Self::jobs`], and with only the start of a
+    /// large array.
     fn table_of_jobs(&self, reference: &str, jobs: &[usize], names: &[&str]) -> Result<Table>;
     /// The axes along which the step's jobs differ.
     fn axes(&self, reference: &str) -> &[String];
@@ -30,7 +30,7 @@ pub trait Results: Sync {
 pub struct Picture {
     /// The job's label on each of [`Results::axes`].
     pub labels: Vec<Value>,
-    /// Without the dot.
+    /// The file's extension, without the dot.
     pub extension: String,
     pub bytes: Vec<u8>,
 }

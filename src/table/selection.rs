@@ -1,4 +1,4 @@
-//! The `where` of a report block or a check, and the words that name a row.
+//! The key `where`, which selects rows of a table, and the labels that identify a row in messages.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -58,7 +58,7 @@ impl Scalar {
         }
     }
 
-    /// Whether the cell is this value. The number 3 is also the neuron "3", and 0.3 is also 0.1 + 0.2.
+    /// Whether a cell equals this value. The number 3 also matches the neuron "3", and 0.3 matches 0.1 + 0.2.
     pub fn is(&self, cell: Cell) -> bool {
         match (self.cell(), cell) {
             (_, Cell::Null) => false,
@@ -134,7 +134,7 @@ impl Selection {
         Ok(rows)
     }
 
-    /// Fails if a column has none of the values asked of it, which is more likely a slip than a finding.
+    /// Fails if a listed value occurs nowhere in its column, which is most likely a typing mistake.
     pub fn require_values(&self, table: &Table, name: &str) -> Result<()> {
         let column = table.column(name)?;
         let Some(missing) = self.listed(name).iter().find(|value| !column.cells().any(|cell| value.is(cell))) else {
@@ -165,7 +165,7 @@ impl Selection {
         self.0.get(name).is_none_or(|condition| condition.holds(cell))
     }
 
-    /// The values that are asked for one by one, in their order.
+    /// The values that the condition on a column lists, in their order. There are none if it gives bounds or a pattern.
     pub fn listed(&self, name: &str) -> &[Scalar] {
         match self.0.get(name) {
             Some(Condition::Among(values)) => values.as_slice(),
@@ -203,7 +203,7 @@ impl fmt::Display for Selection {
     }
 }
 
-/// "method = merged, seed = 2".
+/// The labels of a row as text, such as "method = merged, seed = 2".
 pub fn describe<'a>(labels: impl IntoIterator<Item = (&'a str, Cell<'a>)>) -> String {
     let parts: Vec<String> = labels.into_iter().map(|(name, label)| format!("{name} = {label}")).collect();
     parts.join(", ")

@@ -38,12 +38,13 @@ pub fn by_label(label: &str) -> Result<&'static Encoding> {
         .with_context(|| format!("`{label}` is not a known encoding, such as `utf-8`, `windows-1250` or `shift_jis`"))
 }
 
-/// Whether nothing in the bytes tells their encoding, so that [`decode`] falls back on Windows-1252.
+/// Whether the bytes are neither marked nor UTF-8, so that [`decode`] falls back on Windows-1252.
 pub fn is_legacy(bytes: &[u8]) -> bool {
     marked(bytes).is_none() && !bytes.starts_with(&[0, 0, 0xFE, 0xFF]) && !is_mostly_utf8(bytes)
 }
 
-/// Whether the text is UTF-8 but for a stray byte, which is better reported than allowed to garble every accent.
+/// Whether the text is UTF-8 apart from a few stray bytes. Reporting those is better than garbling every accent by
+/// reading the file as Windows-1252.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
     if str::from_utf8(bytes).is_ok() {
         return true;
@@ -88,6 +89,7 @@ fn line_of(text: &str, character: char) -> usize {
     1 + text.chars().take_while(|&other| other != character).filter(|&other| other == '\n').count()
 }
 
+/// Removes byte-order marks and end-of-file marks, and turns every line ending into `\n`.
 fn tidy(mut text: String) -> String {
     // A file saved twice can have two marks, and DOS programs end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\x1A').len());

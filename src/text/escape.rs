@@ -53,7 +53,7 @@ pub fn shell(word: &str) -> String {
     }
 }
 
-/// Text as a code span, also within a table.
+/// Text as a Markdown code span, which is safe within a table too.
 pub fn code(text: &str) -> String {
     // A span has no escapes, so text that could end it, or its cell, goes as plain text.
     if text.trim().is_empty() || text.contains(['`', '|']) {
@@ -63,7 +63,7 @@ pub fn code(text: &str) -> String {
     }
 }
 
-/// One of the program's messages, in which backticks stand around names.
+/// One of the program's messages as Markdown. The names in backticks become code spans, and the rest is escaped.
 pub fn message(text: &str) -> String {
     let parts: Vec<&str> = text.split('`').collect();
     if parts.len().is_multiple_of(2) || parts[1..parts.len().max(2) - 1].contains(&"") {

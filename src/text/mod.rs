@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::hash::Hash;
 
-/// The candidate that `given` is most likely a slip for.
+/// The candidate of which `given` is most likely a misspelling.
 pub fn closest<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let simplified = |name: &str| name.to_lowercase().replace(['-', ' '], "_");
     let given = simplified(given);
@@ -82,7 +82,7 @@ pub fn number(value: f64) -> String {
 pub fn matches(pattern: &str, value: &str) -> bool {
     let mut plain = String::with_capacity(pattern.len());
     for symbol in pattern.chars() {
-        // The crate takes `**` for any number of folders.
+        // Runs of `*` are collapsed, since the `glob` crate takes `**` for any number of folders.
         if symbol != '*' || !plain.ends_with('*') {
             plain.push(symbol);
         }
@@ -128,8 +128,8 @@ pub fn gist(message: &str) -> String {
     words.filter(|word| !["and", "more", "ha", "have", "i", "are"].contains(word)).collect::<Vec<_>>().join(" ")
 }
 
-/// The [`gist`] of each message, given with its author. Two messages of one author never get the same, since they say two
-/// things, however alike they read.
+/// A key for grouping each message, which is given with its source: its [`gist`], numbered within that source. So
+/// similar messages from different sources share a key, and two from one source never do.
 pub fn gists<'a, A: Eq + Hash>(messages: impl IntoIterator<Item = (A, &'a str)>) -> Vec<String> {
     let mut counts: HashMap<(A, String), usize> = HashMap::new();
     let numbered = |(author, message): (A, &str)| {
@@ -141,7 +141,7 @@ pub fn gists<'a, A: Eq + Hash>(messages: impl IntoIterator<Item = (A, &'a str)>)
     messages.into_iter().map(numbered).collect()
 }
 
-/// The end of a program's output, each line indented and after a line break, with nothing that would steer a terminal.
+/// The last lines of a program's output, to append to a message. Each is indented, and has no control characters.
 pub fn last_lines(output: &[u8]) -> String {
     const MAX_LINES: usize = 15;
     const MAX_BYTES: usize = 4000;
@@ -156,7 +156,7 @@ pub fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
-/// The number that `value` reads as when written to `digits` significant digits.
+/// `value` rounded to `digits` significant decimal digits.
 pub fn significant(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value)
 }

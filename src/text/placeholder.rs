@@ -28,7 +28,7 @@ pub fn split(mut text: &str) -> Result<Vec<Piece<'_>>, String> {
     Ok(pieces)
 }
 
-/// Text that splits into nothing but itself.
+/// Doubles the braces, so that none starts a placeholder.
 pub fn escape(text: &str) -> String {
     text.replace('{', "{{").replace('}', "}}")
 }

@@ -19,8 +19,8 @@ fn is_forbidden(character: char) -> bool {
 
 /// The names under which a set of relative paths can be written on any system.
 ///
-/// A name that is not legal gains a mark before its first dot, as in `con~1143da.table.parquet`. So do all but one of
-/// the names in a folder that differ only in case: the last in the order of bytes, which has the most small letters.
+/// An illegal name gains a short hash before its first dot, as in `con~1143da.table.parquet`. So do names in one folder
+/// that differ only in case, except the last in byte order, which is the nearest to lower case.
 pub struct Names {
     /// The name that stays as it is, for each folder and each name in small letters.
     unmarked: HashMap<(String, String), String>,

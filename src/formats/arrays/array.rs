@@ -9,20 +9,20 @@ use bytes::Bytes;
 use crate::table::array::{Element, Place};
 use crate::text;
 
-/// The attributes that readers use, as text.
+/// The HDF5 or Zarr attributes of an array or group, as text. Only those that some reader needs are kept.
 pub type Attributes = BTreeMap<String, String>;
 
 pub struct Array {
-    /// The sides are in the order in which the program that wrote the array shows them.
+    /// The length of each dimension, in the order in which the program that wrote the array shows them.
     pub shape: Vec<usize>,
     pub is_column_major: bool,
     pub storage: Storage,
     pub attributes: Attributes,
-    /// Where the numbers lie, if they can be read there in blocks.
+    /// Where the array is in its file, if it can be read from there in blocks.
     pub site: Option<Site>,
 }
 
-/// Dense values are fetched when they are needed, since a file may hold far more than is asked of it.
+/// How an array's values are held. Dense ones are fetched on demand, since a file may hold far more than is read.
 pub enum Storage {
     Bytes(Element, Box<dyn Fn() -> Result<Bytes>>),
     Floats(Box<dyn Fn() -> Result<Vec<f64>>>),
@@ -42,7 +42,7 @@ impl Array {
         Self { shape, is_column_major, storage, attributes: Attributes::new(), site: None }
     }
 
-    /// An array of bytes that `fetch` gives. Their `size` must be what the shape needs.
+    /// An array whose raw bytes come from `fetch`. Fails unless `size`, their number, is what the shape needs.
     pub fn of_bytes(
         shape: Vec<usize>,
         is_column_major: bool,
@@ -74,7 +74,7 @@ impl Array {
     }
 }
 
-/// The entries of a sparse matrix in which those of column c lie from `starts[c]` to `starts[c + 1]`.
+/// The entries of a matrix in compressed sparse column form: column c has those from `starts[c]` to `starts[c + 1]`.
 pub fn compressed_entries(starts: &[f64], rows: &[f64], values: &[f64]) -> Result<Vec<(usize, usize, f64)>> {
     let mut entries = Vec::new();
     for (column, range) in starts.windows(2).enumerate() {
@@ -92,6 +92,7 @@ pub fn product(shape: &[usize]) -> Option<usize> {
     shape.iter().try_fold(1usize, |product, &side| product.checked_mul(side))
 }
 
+/// A shape for messages, as in "3 x 4".
 pub fn shape_text(shape: &[usize]) -> String {
     text::list(shape.iter().map(usize::to_string), 8).replace(", ", " x ")
 }

@@ -25,7 +25,7 @@ pub fn lines(node: &Node, axis: Axis, log: &dyn Log) -> Result<Vec<Column>> {
     Ok((0..if length == 0 { 0 } else { count }).map(line).collect())
 }
 
-/// All the texts or numbers of a node. Numbers are floats, unless that would lose digits.
+/// All the texts or numbers of a node as one column. Numbers become floats, unless that would lose digits.
 pub fn column(node: &Node, log: &dyn Log) -> Result<Column> {
     if let Some(texts) = node.texts() {
         return Ok(Column::texts(texts));

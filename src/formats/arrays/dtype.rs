@@ -14,7 +14,7 @@ fn letter_and_size(code: &str) -> (char, usize) {
     (rest.next().unwrap_or('?'), rest.as_str().parse().unwrap_or(0))
 }
 
-/// The type of number that NumPy writes as `code`, if it is one.
+/// The type of number that a NumPy `code` names, or `None` for text and other types.
 pub fn element(code: &str) -> Option<Element> {
     let (letter, size) = letter_and_size(code);
     Some(Element { kind: NumberType::of(letter, size)?, is_big_endian: code.starts_with('>') })

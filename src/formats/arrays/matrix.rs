@@ -18,7 +18,7 @@ pub struct Matrix {
     values: Values,
     pub row_names: Option<Vec<String>>,
     pub column_names: Option<Vec<String>>,
-    /// Where the file's labels show that the neurons are.
+    /// Whether the neurons are the rows or the columns, if the file's labels show it.
     pub labelled_axis: Option<Axis>,
 }
 
@@ -41,7 +41,7 @@ impl Matrix {
         Self { rows, columns, values, row_names: None, column_names: None, labelled_axis: None }
     }
 
-    /// An array with at most two sides longer than 1.
+    /// The matrix in an array that has at most two dimensions longer than 1.
     pub fn of_node(node: &Node, log: &dyn Log) -> Result<Self> {
         let [rows, columns] = node.matrix_shape()?;
         Ok(match node {
@@ -56,12 +56,12 @@ impl Matrix {
         })
     }
 
-    /// A sheet, with a first column of labels taken as the names of the rows.
+    /// A whole sheet as a matrix. A first column of labels gives the names of the rows.
     pub fn of_sheet(sheet: &Sheet, log: &dyn Log) -> Result<Self> {
         Self::of_labelled_columns(sheet, &(usize::from(sheet.has_row_labels())..sheet.width()).collect::<Vec<_>>(), log)
     }
 
-    /// Some columns of a sheet whose rows count by their place, with the names that the sheet gives its rows.
+    /// As [`Self::of_columns`], with the sheet's row labels. It warns of a blank line, which shifts the later rows.
     pub fn of_labelled_columns(sheet: &Sheet, columns: &[usize], log: &dyn Log) -> Result<Self> {
         let mut matrix = Self::of_columns(sheet, columns, log)?;
         if sheet.has_row_labels() {
@@ -76,7 +76,7 @@ impl Matrix {
         Ok(matrix)
     }
 
-    /// Some columns of a sheet.
+    /// The given columns of a sheet as a matrix, named by the header. An infinite value is an error.
     pub fn of_columns(sheet: &Sheet, columns: &[usize], log: &dyn Log) -> Result<Self> {
         log.reserve(sheet.rows() as f64 * columns.len() as f64)?;
         let mut values = vec![0.0; sheet.rows() * columns.len()];
@@ -102,17 +102,18 @@ impl Matrix {
         if axis == Axis::Rows { self.rows } else { self.columns }
     }
 
-    /// The axis with fewer lines; rows if the matrix is square.
+    /// Rows if there are no more rows than columns, and otherwise columns.
     pub fn shorter_axis(&self) -> Axis {
         if self.rows <= self.columns { Axis::Rows } else { Axis::Columns }
     }
 
-    /// The axis along which a list of events or of edges has its few fields.
+    /// For a list of spikes or edges, whether its few fields (such as neuron and time) are the rows or the columns.
     pub fn field_axis(&self) -> Axis {
         if self.columns <= 3 { Axis::Columns } else { self.shorter_axis() }
     }
 
-    /// Where the neurons are: as the user has said, or as the labels show, or else on the shorter side.
+    /// Whether the neurons are the rows or the columns: by `neurons_in`, or else by the labels, or else the shorter
+    /// side.
     pub fn neuron_axis(&self, request: &Request, log: &dyn Log) -> Axis {
         request
             .neurons_in()
@@ -136,7 +137,8 @@ impl Matrix {
         Ok(Neurons::named(names.clone()))
     }
 
-    /// Calls `visit` with the line along `axis`, the place in it and the value of every entry but the zeros.
+    /// Calls `visit(line, place, value)` for each entry that is not 0. A line is a row or a column, as `axis` says, and
+    /// `place` is the index within it.
     pub fn for_each_nonzero(&self, axis: Axis, mut visit: impl FnMut(usize, usize, f64)) {
         let mut entry = |row, column, value| {
             if value != 0.0 {
@@ -162,7 +164,7 @@ impl Matrix {
     }
 }
 
-/// The shorter side of a matrix that has nothing to show where its neurons are.
+/// Takes the shorter side of an unlabelled matrix for the neurons, and tells the user so.
 pub fn guess_neuron_axis([rows, columns]: [usize; 2], log: &dyn Log) -> Axis {
     let (axis, count) = if rows <= columns { (Axis::Rows, rows) } else { (Axis::Columns, columns) };
     let choice = format!(

@@ -14,10 +14,10 @@ use crate::text;
 /// How deep a tree may be. The limit keeps a damaged or circular file from overflowing the stack.
 pub const MAX_DEPTH: usize = 32;
 
-/// From this size up, a float no longer holds every whole number.
+/// From 2^53 up, a float cannot hold every whole number.
 const LEAST_INEXACT: f64 = (1u64 << 53) as f64;
 
-/// A node is cheap to clone.
+/// One item of a file's tree. It is cheap to clone.
 #[derive(Clone)]
 pub enum Node {
     Numbers(Rc<Array>),
@@ -58,7 +58,7 @@ impl From<Group> for Node {
 }
 
 impl List {
-    /// The rows and columns, if there are several of each.
+    /// The numbers of rows and columns of a cell array that has more than one of each.
     pub fn grid(&self) -> Option<[usize; 2]> {
         match self.shape.iter().copied().filter(|&side| side != 1).collect::<Vec<_>>()[..] {
             [rows, ref others @ ..] if !others.is_empty() && !self.is_empty() => Some([rows, self.len() / rows]),
@@ -88,7 +88,7 @@ impl Node {
         Self::cells(Vec::new(), false, items)
     }
 
-    /// A list with a shape. One that does not fit the items is dropped.
+    /// A cell array. If `shape` does not fit the number of items, the list is flat.
     pub fn cells(shape: Vec<usize>, is_column_major: bool, items: Vec<Node>) -> Self {
         let shape = if product(&shape) == Some(items.len()) { shape } else { vec![items.len()] };
         Self::List(Rc::new(List { items, shape, is_column_major }))
@@ -147,7 +147,8 @@ impl Node {
         }
     }
 
-    /// The sides of an array that are not 1: none for a number, one for a vector and two for a matrix.
+    /// The shape of an array without its dimensions of length 1: empty for a scalar, one length for a vector and two
+    /// for a matrix.
     pub fn sides(&self) -> Option<Vec<usize>> {
         let Self::Numbers(array) = self else { return None };
         Some(if array.shape.contains(&0) {
@@ -168,7 +169,7 @@ impl Node {
         })
     }
 
-    /// The length of a vector of numbers, which may be one or none.
+    /// The length of a numeric vector. A scalar has length 1, and an empty array 0.
     pub fn vector_len(&self) -> Option<usize> {
         self.sides().filter(|sides| sides.len() < 2).map(|sides| sides.iter().product())
     }
@@ -193,7 +194,7 @@ impl Node {
         }
     }
 
-    /// Whether it is a group of vectors with numbers in their names, such as `unit_1` and `unit_2`.
+    /// Whether the node is a group of vectors with numbers in their names, such as `unit_1` and `unit_2`.
     pub fn is_numbered_vectors(&self) -> bool {
         let is_numbered = |(name, member): &(String, Node)| {
             name.contains(|digit: char| digit.is_ascii_digit()) && member.vector_len().is_some()
@@ -258,7 +259,7 @@ impl Node {
         }
     }
 
-    /// Text or numbers, as names. Whole numbers keep every digit.
+    /// The node's texts or numbers, as names. Whole numbers keep every digit.
     pub fn names(&self, log: &dyn Log) -> Result<Vec<String>> {
         if let Some(texts) = self.texts() {
             return Ok(texts.iter().map(|name| name.trim().to_owned()).collect());
@@ -271,7 +272,7 @@ impl Node {
         })
     }
 
-    /// What it is, as in "3 x 4 numbers".
+    /// A description of the node for messages, such as "3 x 4 numbers".
     pub fn describe(&self) -> String {
         match self {
             Self::Numbers(array) if matches!(array.storage, Storage::Sparse(_)) => {

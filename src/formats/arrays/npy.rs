@@ -20,7 +20,7 @@ pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy's own limit, which also keeps a damaged length from being allocated.
 const MAX_HEADER_BYTES: usize = 10_000;
 
-/// The parser of headers takes time that doubles with each bracket that is open.
+/// The time that the header parser takes doubles with each level of nested brackets.
 const MAX_OPEN_BRACKETS: i32 = 6;
 
 pub fn read(bytes: Bytes, log: &dyn Log) -> Result<Node> {
@@ -39,12 +39,13 @@ pub fn open(path: &Path, log: &dyn Log) -> Result<Node> {
     of_stream(fetch, path.metadata()?.len() as usize, Some(path), &Claims::new(log))
 }
 
-/// An array in a folder.
+/// The array in the file `name` of a folder, with that name before any error.
 pub fn read_member(folder: &Path, name: &str, log: &dyn Log) -> Result<Node> {
     open(&folder.join(name), log).with_context(|| format!("`{name}`"))
 }
 
-/// The array in `size` bytes, of which `fetch` gives up to a number from the start. They may be the whole of a `file`.
+/// Reads a `.npy` stream of `size` bytes. `fetch(n)` gives its first n bytes. If the stream is a whole `file`, the
+/// array records where its numbers are, so that they can be read in blocks.
 pub fn of_stream(
     fetch: impl Fn(usize) -> Result<Bytes> + 'static,
     size: usize,
@@ -55,7 +56,7 @@ pub fn of_stream(
     let shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
     let is_column_major = header.order() == Order::Fortran;
     let content = move || {
-        // An archive compares its checksum only on a read past the end.
+        // Asking for one byte too many makes a zip archive verify its checksum.
         let bytes = fetch(size.saturating_add(1))?;
         ensure!(bytes.len() == size && start <= size, "the array is cut short or damaged");
         Ok(bytes.slice(start..))
@@ -98,14 +99,14 @@ fn header(bytes: &[u8]) -> Result<(NpyHeader, usize)> {
         depths.all(|depth| depth <= MAX_OPEN_BRACKETS),
         "not a readable NumPy array: its header is nested too deeply"
     );
-    // The parser's errors go on to draw the header.
+    // Only the first line of the parser's error is kept, since the others reprint the header.
     let header = NpyHeader::from_reader(whole).map_err(|error| {
         anyhow!("not a readable NumPy array: {}", error.to_string().lines().next().unwrap_or_default())
     })?;
     Ok((header, whole.len()))
 }
 
-/// The fields of records, as a table.
+/// A structured array, as a table with a column for each field.
 fn records(fields: &[Field], shape: &[usize], bytes: &[u8], claims: &Claims) -> Result<Node> {
     let widths: Vec<usize> = fields.iter().map(|field| field.dtype.num_bytes().unwrap_or(usize::MAX)).collect();
     let size = widths.iter().copied().fold(0, usize::saturating_add);

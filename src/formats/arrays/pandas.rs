@@ -11,7 +11,7 @@ use crate::formats::request::{Axis, TimeUnit};
 use crate::formats::text::sheet::Sheet;
 use crate::table::Column;
 
-/// A column with its name, and the type that pandas knows it by.
+/// A column's name, its values and its pandas dtype.
 type Typed = (String, Column, String);
 
 pub fn is_table(node: &Node) -> bool {
@@ -40,7 +40,7 @@ pub fn sheet(group: &Node, log: &dyn Log) -> Result<Sheet> {
     Ok(Sheet::of_columns(Some(header), columns).with_time_units(time_units))
 }
 
-/// The default format, in which each block is an array with a list of its columns' names.
+/// Reads the default format, `"fixed"`, in which each block is an array with a list of its columns' names.
 fn fixed(group: &Node, log: &dyn Log) -> Result<Vec<Typed>> {
     let attribute =
         |node: &Node, name: &str| node.attribute(name).filter(|&value| value != "N.").unwrap_or_default().to_owned();
@@ -62,7 +62,7 @@ fn fixed(group: &Node, log: &dyn Log) -> Result<Vec<Typed>> {
     Ok(typed)
 }
 
-/// The format `"table"`, in which each block is a field of records, and its names are a pickle in an attribute.
+/// Reads the format `"table"`, in which each block is a field of records, with its names pickled in an attribute.
 fn appendable(group: &Node, records: &Node, log: &dyn Log) -> Result<Vec<Typed>> {
     let mut typed = Vec::new();
     for (field, values) in records.members() {
@@ -90,7 +90,7 @@ fn appendable(group: &Node, records: &Node, log: &dyn Log) -> Result<Vec<Typed>>
 /// The columns of a block, whose values are stored row by row.
 fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result<Vec<Typed>> {
     let columns = match values.items() {
-        // A block of Python objects, which text is, is one pickle.
+        // A block of Python objects, such as strings, is stored as one pickle.
         [pickled] => {
             let objects = pickle::read(&pickled.bytes(log)?, log)?;
             let text = |item: &Node| {
@@ -108,7 +108,7 @@ fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result
     Ok(names.into_iter().zip(columns).map(|(name, column)| (name, column, kind.to_owned())).collect())
 }
 
-/// Deals values to some columns in turn.
+/// Splits values that are stored row by row into `count` columns.
 fn deal(values: &Column, count: usize) -> Vec<Column> {
     (0..count).map(|first| values.take(&(first..values.len()).step_by(count).collect::<Vec<_>>())).collect()
 }

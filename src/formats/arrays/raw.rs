@@ -30,7 +30,7 @@ impl Layout {
         Ok(Self { channels, kind, offset_bytes: request.offset_bytes().copied().unwrap_or(0) })
     }
 
-    /// Every channel of a file, which is not read yet.
+    /// Every channel of a file. The samples of a large file are not read yet.
     pub fn in_file(&self, file: &Path) -> Result<Values> {
         Values::of_array(FileArray {
             frames: self.frames(file.metadata()?.len() as usize)?,

@@ -12,8 +12,7 @@ use crate::formats::text::sheet::Sheet;
 use crate::table::Column;
 use crate::text;
 
-/// Whether a node is a table by its nature: records, a MATLAB table, a pandas table in HDF5, or structs of single
-/// values.
+/// Whether a node is stored as a table: records, a MATLAB table, a pandas table in HDF5, or structs of scalars.
 pub fn is_table(node: &Node) -> bool {
     matches!(node, Node::Group(group) if group.is_table) || pandas::is_table(node) || is_list_of_records(node)
 }
@@ -39,7 +38,8 @@ fn of_records(records: &[Node], log: &dyn Log) -> Result<Sheet> {
     Ok(Sheet::of_columns(Some(header), columns))
 }
 
-/// The columns of such a table. A field with several numbers in each row gives a column for each, as in `xy_1`.
+/// The sheet for a node that passes [`is_table`]. A field with several numbers in each row gives a column for each, as
+/// in `xy_1`.
 pub fn of_table(table: &Node, log: &dyn Log) -> Result<Sheet> {
     if pandas::is_table(table) {
         return pandas::sheet(table, log);
@@ -64,7 +64,7 @@ pub fn of_table(table: &Node, log: &dyn Log) -> Result<Sheet> {
     Ok(with_units(named, table))
 }
 
-/// The members of a group that have this length, as the columns of a table.
+/// A sheet whose columns are the members of a group that have length `rows`.
 pub fn of_group(group: &Node, rows: usize, log: &dyn Log) -> Result<Sheet> {
     let members = group.members().iter().filter(|(_, node)| node.column_len() == Some(rows));
     let named = members.map(|(name, node)| Ok((name.clone(), column(node, log).with_context(|| format!("`{name}`"))?)));

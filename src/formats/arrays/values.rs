@@ -1,4 +1,4 @@
-//! The values of some traces, in memory or where they lie in their file.
+//! The values of a set of traces, which are either in memory or still in their file.
 
 use std::mem;
 use std::ops::Range;
@@ -16,7 +16,7 @@ use crate::table::make_nans_null;
 const MAX_COPIED_BYTES: f64 = 256e3;
 
 pub enum Values {
-    /// The traces have one length.
+    /// Traces in memory, all of one length.
     Loaded(Vec<Vec<f64>>),
     InFile(Channels),
 }
@@ -64,7 +64,7 @@ impl Values {
         }
     }
 
-    /// Some frames of every trace.
+    /// Reads a range of frames of every trace.
     pub fn read(&self, frames: Range<usize>) -> Result<Vec<Vec<f64>>> {
         let mut traces = match self {
             Self::Loaded(traces) => return Ok(traces.iter().map(|trace| trace[frames.clone()].to_vec()).collect()),
@@ -83,7 +83,7 @@ impl Values {
         self.read(0..self.frames())
     }
 
-    /// Keeps the traces at these places, in this order. No place comes twice.
+    /// Keeps the traces with these indices, in this order. No index may come twice.
     pub fn keep(&mut self, places: &[usize]) {
         match self {
             Self::Loaded(traces) => *traces = places.iter().map(|&place| mem::take(&mut traces[place])).collect(),
@@ -93,7 +93,7 @@ impl Values {
         }
     }
 
-    /// Takes one trace out.
+    /// Removes one trace and returns it.
     pub fn remove(&mut self, place: usize, log: &dyn Log) -> Result<Vec<f64>> {
         match self {
             Self::Loaded(traces) => Ok(traces.remove(place)),
@@ -106,7 +106,7 @@ impl Values {
         }
     }
 
-    /// Multiplies each trace by the gain, and adds the offset, that `of` gives for its place.
+    /// Multiplies each trace by a gain and adds an offset. `of` gives both for the index of a trace.
     pub fn scale(&mut self, of: impl Fn(usize) -> [f64; 2]) {
         for place in 0..self.count() {
             let [gain, offset] = of(place);
@@ -120,7 +120,7 @@ impl Values {
         }
     }
 
-    /// The traces less a `share` of their neuropil.
+    /// Subtracts `share` times its neuropil from each trace. If both are in files, that is put off until they are read.
     pub fn subtract(self, neuropil: Self, share: f64, log: &dyn Log) -> Result<Self> {
         let size = |values: &Self| [values.count(), values.frames()];
         ensure!(size(&self) == size(&neuropil), "the neuropil is not the same size as the traces");

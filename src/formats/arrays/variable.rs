@@ -11,12 +11,13 @@ use crate::formats::names::{self, Role};
 use crate::formats::request::{Request, TimeUnit, Unstated};
 use crate::text;
 
+/// A node of a file's tree, with the path that leads to it.
 #[derive(Clone)]
 pub struct Variable {
-    /// As `variable` would name it. It is empty for the whole file.
+    /// The path as the key `variable` would give it. It is empty for the root.
     pub path: String,
     pub node: Node,
-    /// The nearest group around it.
+    /// The nearest group that contains the node.
     pub parent: Node,
     /// The key with which the user chooses a variable, for messages.
     key: &'static str,
@@ -40,7 +41,7 @@ impl Variable {
         self.node.vector_len().is_some_and(|length| length > 1)
     }
 
-    /// Whether its name and its shape are those of positions or of a network, and so not of a recording.
+    /// Whether the variable's name and shape are those of positions or of a network, so that it is no recording.
     pub fn is_anatomy(&self) -> bool {
         let is = |role: Role| role.fits(self.name());
         match self.node.sides().as_deref() {
@@ -50,7 +51,7 @@ impl Variable {
         }
     }
 
-    /// Whether it lies in a program's settings, which hold arrays that are no recordings.
+    /// Whether the variable is in a group of a program's settings, whose arrays are no recordings.
     pub fn is_setting(&self) -> bool {
         self.path
             .rsplit('/')
@@ -70,13 +71,13 @@ impl Variable {
         )
     }
 
-    /// The unit of time that its `unit` attribute or its name gives.
+    /// The unit of time that the variable's `unit` attribute or its name gives.
     pub fn time_unit(&self) -> Option<TimeUnit> {
         let attribute = self.node.attribute("unit").or(self.node.attribute("units"));
         attribute.and_then(names::time_unit).or_else(|| names::time_unit(self.name()).filter(|_| self.name().len() > 1))
     }
 
-    /// Distinct names from a variable beside this one, such as `unit_ids`, that `suit` the neurons.
+    /// The neurons' names from a sibling variable such as `unit_ids`, if they are distinct and pass the test `suit`.
     pub fn names_beside(&self, suit: impl Fn(&[String]) -> bool, log: &dyn Log) -> Option<Vec<String>> {
         let members =
             self.parent.members().iter().filter(|(name, node)| name != self.name() && node.column_len().is_some());
@@ -95,7 +96,7 @@ impl Variable {
         Self { path, node: node.clone(), parent: parent.clone(), key: self.key }
     }
 
-    /// The children in the order of neurons. HDF5 lists a group's members by their spelling, with 10 before 2.
+    /// The children in natural order, with 2 before 10. HDF5 lists a group's members alphabetically.
     pub fn children_in_order(&self) -> Vec<Self> {
         let mut children = self.children();
         children.sort_by(|a, b| text::natural_order(a.name(), b.name()));
@@ -113,7 +114,7 @@ impl Variable {
         }
     }
 
-    /// The outermost variables, from this one down, that `fit`.
+    /// The variables at or below this one that pass `fit`. The search does not descend into one that passes.
     pub fn search(&self, fit: &dyn Fn(&Self) -> bool) -> Vec<Self> {
         if fit(self) {
             vec![self.clone()]
@@ -159,7 +160,8 @@ impl Variable {
         Ok(found)
     }
 
-    /// The only variable at or below this one that could hold `what`. The first test that finds any decides.
+    /// The only variable at or below this one that could hold `what`. The `tests` are tried in turn, and the first that
+    /// any variable passes decides. Several matches, or none, are an error.
     pub fn only(&self, what: &str, tests: &[&dyn Fn(&Self) -> bool], log: &dyn Log) -> Result<Self> {
         let search =
             |fit| self.search(fit).into_iter().filter(|found| self.is_setting() || !found.is_setting()).collect();
@@ -185,7 +187,7 @@ impl Variable {
     }
 }
 
-/// The variable that the key `variable` names, or the whole tree. The end of a path will do if no other ends so.
+/// The variable that the key `variable` names, or else the root. The end of a path is enough if it is unique.
 pub fn start(root: &Node, request: &Request) -> Result<Variable> {
     let root = Variable { key: request.variable_key(), ..Variable::root(root) };
     let path = request.variable().map_or("", String::as_str);
@@ -196,7 +198,7 @@ pub fn start(root: &Node, request: &Request) -> Result<Variable> {
     })
 }
 
-/// The length that the members in two roles share, if a group has both.
+/// The greatest length that a member named for `first` shares with one named for `second`, such as times and neurons.
 pub fn paired_len(group: &Node, first: Role, second: Role) -> Option<usize> {
     let lengths = |role: Role| {
         group.members().iter().filter(move |(name, _)| role.fits(name)).filter_map(|(_, node)| node.column_len())
@@ -224,7 +226,7 @@ fn item(node: &Node, name: &str) -> Result<Node> {
                 Node::cells(items.shape.clone(), items.is_column_major, fields)
             })
         }
-        // MATLAB does not tell one struct from an array of one.
+        // MATLAB stores an array of one struct as a plain struct, so item 1 is the struct itself.
         (Node::Group(_), Ok(1)) => Ok(node.clone()),
         (Node::Group(_), _) => Err(unknown(node)),
         _ => bail!("it is {}, and has no `{name}` inside", node.describe()),

@@ -15,7 +15,7 @@ use super::{dtype, hdf5};
 use crate::formats::log::{Claims, Log};
 use crate::text;
 
-/// A chunk may be larger than its array, but one that is larger than this as well is damaged.
+/// A chunk may be larger than its array. One that also exceeds this size is taken for damage.
 const MAX_SPARE_CHUNK_BYTES: usize = 1 << 28;
 
 /// Whether a folder is an array or a group, or holds some, as Minian's folder holds `C.zarr` and `A.zarr`.
@@ -92,11 +92,11 @@ struct Chunks {
     is_column_major: bool,
     /// The type as NumPy writes it.
     code: String,
-    /// The bytes of one element where a chunk has no file.
+    /// The bytes of the fill value, which every element has in a chunk with no file.
     fill: Vec<u8>,
     /// The codecs, in the order in which they were applied.
     codecs: Vec<String>,
-    /// What a file's name starts with, and what stands between the numbers in it.
+    /// The name of a chunk's file is this prefix and the chunk's indices, joined by `separator`.
     prefix: Option<&'static str>,
     separator: String,
 }
@@ -156,7 +156,7 @@ impl Chunks {
                 self.chunk.len() == self.shape.len() && (1..=size.max(MAX_SPARE_CHUNK_BYTES)).contains(&bytes)
             })
             .context("its chunks do not fit its shape")?;
-        // With the fastest axis last, both orders are copied alike.
+        // Reversing the axes of a column-major array lets one loop copy both orders.
         let turned =
             |sides: &[usize]| if self.is_column_major { sides.iter().rev().copied().collect() } else { sides.to_vec() };
         let (shape, chunk): (Vec<usize>, Vec<usize>) = (turned(&self.shape), turned(&self.chunk));
@@ -210,7 +210,7 @@ fn decode(codec: &str, packed: Vec<u8>, size: usize) -> Result<Vec<u8>> {
     }
 }
 
-/// The place along each axis of the element with this number, the last axis fastest.
+/// Converts a flat index to an index along each axis, in row-major order.
 fn coordinates(mut number: usize, shape: &[usize]) -> Vec<usize> {
     let mut place = vec![0; shape.len()];
     for (along, side) in place.iter_mut().zip(shape).rev() {
@@ -223,6 +223,7 @@ fn sides(json: &Value) -> Result<Vec<usize>> {
     serde_json::from_value(json.clone()).context("its shape is damaged")
 }
 
+/// The bytes of one element of the type `code` that has the fill value.
 fn fill(code: &str, value: &Value) -> Result<Vec<u8>> {
     let number =
         value.as_f64().or_else(|| value.as_str()?.parse().ok()).unwrap_or(if value == true { 1.0 } else { 0.0 });

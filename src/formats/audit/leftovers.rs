@@ -1,4 +1,4 @@
-//! Accounts for the columns and variables that a reading has not used.
+//! Reports the columns and variables that a reader did not use, and warns where one could change the result.
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -12,7 +12,7 @@ use crate::formats::text::sheet::Sheet;
 use crate::table::Texts;
 use crate::text;
 
-/// A column with more values than this, in no order, is a measurement and does not sort the rows into classes.
+/// A column with more distinct values than this, in no order, is taken for a measurement and not for a category.
 const MAX_SCATTERED_CLASSES: usize = 24;
 
 /// A list of spikes as it was read.
@@ -39,7 +39,7 @@ pub fn of_long_traces(sheet: &Sheet, unused: &[usize], log: &dyn Log) {
     account(sheet, unused, |column| rejects(sheet, column), log);
 }
 
-/// Warns of the columns of numbers beside edges whose weights are all taken to be 1.
+/// For a list of edges with no weights, warns of unused numeric columns that could be the weights.
 pub fn of_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, log: &dyn Log) {
     let could_be_weight = |&column: &usize| {
         !names::is_row_label(sheet.name(column))
@@ -74,7 +74,7 @@ pub fn among_traces(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
     }
 }
 
-/// Warns of the members of a group of trains whose names are those of the fields of a list.
+/// Warns of vectors that are read as spike trains but are named like the columns of a spike list, such as `times`.
 pub fn among_trains(names: &[String], log: &dyn Log) {
     let is_field = |name: &&String| {
         name.len() > 2 && [Role::Time, Role::Neuron, Role::Amplitude].iter().any(|role| role.fits(name))
@@ -108,6 +108,7 @@ pub fn beside(recording: &Variable, count: usize, log: &dyn Log) {
     }
 }
 
+/// Warns of each `unused` column for which `doubt` gives a reason, and lists the others in one note.
 fn account(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<String>, log: &dyn Log) {
     let mut harmless = Vec::new();
     for &column in unused {
@@ -121,7 +122,7 @@ fn account(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<Stri
     }
 }
 
-/// Whether a value of the column or variable with this name says that a cell or a spike is not to be used.
+/// Whether the value `cell`, in a column or variable called `name`, marks a neuron or a spike as rejected.
 fn is_rejection(name: &str, cell: &str) -> bool {
     match number::truth(cell).or_else(|| cell.parse::<f64>().ok().map(|value| value != 0.0)) {
         Some(true) => Role::Rejected.fits(name),
@@ -132,6 +133,7 @@ fn is_rejection(name: &str, cell: &str) -> bool {
     }
 }
 
+/// The text of a warning, if a column marks some rows as rejected.
 fn rejects(sheet: &Sheet, column: usize) -> Option<String> {
     let classes = classes(sheet, column)?;
     let mark = classes.labels.iter().find(|label| is_rejection(sheet.name(column), label))?;
@@ -143,7 +145,7 @@ fn rejects(sheet: &Sheet, column: usize) -> Option<String> {
     Some(format!("its value `{mark}` marks some rows as rejected, and they are read; {advice}"))
 }
 
-/// A column as the classes that it sorts the rows into, unless it is a measurement or has only one value.
+/// A column as categories. It is `None` if the column looks like a measurement or has only one value.
 pub fn classes(sheet: &Sheet, column: usize) -> Option<Texts> {
     let is_named = [Role::Trial, Role::Site, Role::Neuron].iter().any(|role| role.fits(sheet.name(column)));
     let (mut codes, mut known, mut changes) = (Vec::new(), HashMap::<Cow<str>, u32>::new(), 0);
@@ -164,7 +166,7 @@ pub fn classes(sheet: &Sheet, column: usize) -> Option<Texts> {
 }
 
 impl Events<'_> {
-    /// Why a column shows that a row is more than one spike.
+    /// The text of a warning, if a column shows that each row is a burst or a count and not one spike.
     fn sizes(&self, column: usize) -> Option<String> {
         let name = self.sheet.name(column);
         let counts_spikes = || self.sheet.numbers(column).is_ok_and(|counts| counts.iter().any(|&count| count > 1.0));
@@ -179,7 +181,7 @@ impl Events<'_> {
             .then(|| "it shows that the rows are bursts or counts of spikes, and each is read as one spike".to_owned())
     }
 
-    /// Why a column shows that the rows of one neuron are not one train.
+    /// The text of a warning, if a column shows that the rows of one neuron come from several neurons or trials.
     fn division(&self, column: usize) -> Option<String> {
         let (name, classes) = (self.sheet.name(column), classes(self.sheet, column)?);
         let (rows, count) = (self.times.len(), classes.labels.len());
@@ -204,7 +206,7 @@ impl Events<'_> {
         let is_doubtful = if Role::Site.fits(name) {
             splits
         } else if Role::Neuron.fits(name) {
-            // Whoever names the channel has chosen to pool its units.
+            // A user who names the channel as the neuron has chosen to pool its units.
             splits && 2 * count <= rows && !self.is_chosen
         } else {
             overlaps && 2 * count <= rows && self.share_of_changes(&classes.codes) > 0.25
@@ -240,7 +242,7 @@ impl Events<'_> {
         rows.into_iter().map(|row| codes[row]).collect()
     }
 
-    /// Whether a class comes back after another, which trials on one clock never do.
+    /// Whether a class recurs after another in time order. Trials that share one clock never do.
     fn is_out_of_order(&self, classes: &Texts) -> bool {
         let (mut ordered, mut seen) = (self.in_time_order(&classes.codes), HashSet::new());
         // The spikes between trials may have no value, or a negative one.
@@ -250,8 +252,8 @@ impl Events<'_> {
         !ordered.into_iter().all(|code| seen.insert(code))
     }
 
-    /// How often the class changes from one spike to the next, as a share of how often it would by chance. It is near 0
-    /// for a stimulus or an epoch, which lasts for many spikes.
+    /// How often the class changes between successive spikes, relative to chance. The ratio is near 0 for a stimulus or
+    /// an epoch, which lasts for many spikes.
     fn share_of_changes(&self, codes: &[u32]) -> f64 {
         let mut counts: HashMap<u32, usize> = HashMap::new();
         codes.iter().for_each(|&code| *counts.entry(code).or_default() += 1);

@@ -5,7 +5,7 @@
 //! 2. A key that the user set is used, or gets a warning. See [`keys`].
 //! 3. The result is checked for sense. See [`sense`].
 //!
-//! A note is no warning, since correct readings have notes too. A correct reading gets no warning.
+//! A correct reading may get notes, but must get no warning.
 
 pub mod leftovers;
 pub mod sense;

@@ -1,4 +1,4 @@
-//! Checks that what was read could be a recording.
+//! Warns of spikes and traces that are implausible as a recording, and so were probably misread.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -11,20 +11,20 @@ use crate::neuro::recording::{Recording, Train};
 use crate::table::array::{BlockReader, Order};
 use crate::text;
 
-/// A shorter trace may rise throughout by chance.
+/// The fewest frames in which a trace can count as a ramp. A shorter one may rise throughout by chance.
 const LEAST_RAMP_FRAMES: usize = 6;
 
 /// A large array that stays in its file is checked in this many stretches of this many frames.
 const STRETCHES: usize = 16;
 const STRETCH_FRAMES: usize = 1024;
 
-/// One trace is read this many frames at a time.
+/// A whole trace is read from its file in blocks of this many frames.
 const MAX_BLOCK_FRAMES: usize = 1 << 20;
 
 /// Few neurons fire faster than this throughout a recording.
 const MAX_SUSTAINED_HZ: f64 = 50.0;
 
-/// No neuron fires again so soon.
+/// The refractory period: no neuron fires twice within this time.
 const REFRACTORY_S: f64 = 0.001;
 
 /// Warns of names that differ only in characters that cannot be seen, or in case.
@@ -53,6 +53,7 @@ pub fn names(names: &[String], log: &dyn Log) {
     }
 }
 
+/// Warns if all neurons fire at the same times, or if the only neuron often violates the refractory period.
 pub fn spikes(recording: &Recording, log: &dyn Log) {
     names(&recording.neurons.names, log);
     let active: Vec<&Train> = recording.trains.iter().filter(|train| !train.times_s.is_empty()).collect();
@@ -68,11 +69,11 @@ pub fn spikes(recording: &Recording, log: &dyn Log) {
             first.times_s.len()
         ));
     }
-    // Spikes that were counted in frames share their times, whatever the neuron.
+    // The refractory test is skipped for frames of 1 ms or more, since spikes in one frame share a time.
     if let ([only], false) =
         (&recording.trains[..], recording.clock.frame_s.is_some_and(|frame_s| frame_s >= REFRACTORY_S))
     {
-        // The spikes of one neuron share their times where these were rounded, but it does not keep up such a rate.
+        // Rounding can give two spikes of one neuron the same time, so equal times count only at an implausible rate.
         let span_s = only.times_s.last().zip(only.times_s.first()).map_or(0.0, |(last_s, first_s)| last_s - first_s);
         let is_fast = only.times_s.len() as f64 > MAX_SUSTAINED_HZ * span_s;
         let gaps_s = only.times_s.windows(2).map(|pair| pair[1] - pair[0]);
@@ -122,7 +123,8 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
             break;
         }
     }
-    // Events may be too rare to show in a few stretches, and a trace that lies in one piece is cheap to read whole.
+    // A trace with rare events may look constant in the sampled stretches. One that is contiguous in its file is cheap
+    // to read whole.
     if let Values::InFile(channels) = values
         && channels.array.order == Order::ByChannel
         && is_sampled(values)
@@ -160,6 +162,7 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
     Ok(())
 }
 
+/// Whether the array is so large that only some stretches of it are checked.
 fn is_sampled(values: &Values) -> bool {
     matches!(values, Values::InFile(channels) if channels.array.bytes() > 32e6)
 }
@@ -171,7 +174,7 @@ fn stretches(values: &Values) -> impl Iterator<Item = Range<usize>> {
     (0..frames).step_by(step).map(move |first| first..frames.min(first + STRETCH_FRAMES))
 }
 
-/// How a trace moves from frame to frame. Missing frames are passed over.
+/// Counts the steps in which a trace rises, falls or stays level. Missing frames are skipped.
 #[derive(Clone, Default)]
 struct Course {
     last: Option<f64>,
@@ -192,7 +195,8 @@ impl Course {
         }
     }
 
-    /// A transient decays all the way in a short recording, so a falling ramp must be longer than a rising one.
+    /// Whether the trace is monotonic. A falling ramp must be longer than a rising one, since one calcium transient can
+    /// decay throughout a short recording.
     fn is_ramp(&self) -> bool {
         (self.falls == 0 && self.rises + 1 >= LEAST_RAMP_FRAMES)
             || (self.rises == 0 && self.stays == 0 && self.falls >= 3 * LEAST_RAMP_FRAMES)
@@ -203,7 +207,7 @@ impl Course {
     }
 }
 
-/// The places of the traces that equal the mean of all the others, to a hundredth of their own variation.
+/// The indices of the traces that equal the mean of all the others, to within 1% of their own total variation.
 fn means_of_the_others(traces: &[Vec<f64>]) -> Vec<usize> {
     let frames = traces.first().map_or(0, Vec::len);
     if traces.len() < 3 || frames < LEAST_RAMP_FRAMES {

@@ -23,12 +23,12 @@ pub struct Cell {
     pub trace: Vec<f64>,
 }
 
-/// The format has no signature, so it is known by its description.
+/// The format has no magic number, so it is recognised by the JSON at its end.
 pub fn is_isxd(bytes: &[u8]) -> bool {
     split(bytes).is_some_and(|(_, json)| json.windows(12).any(|part| part == b"\"timingInfo\""))
 }
 
-/// The data, and the description that follows it.
+/// Splits a file into its binary data and the JSON description that follows.
 fn split(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     let (rest, length) = bytes.split_last_chunk()?;
     let rest = rest.strip_suffix(&[0])?;

@@ -6,7 +6,7 @@ pub mod plx;
 
 use anyhow::{Context as _, Result, ensure};
 
-/// The spike trains that a sorter has told apart.
+/// The units that a spike sorter has found.
 #[derive(Default)]
 pub struct Sorting {
     pub units: Vec<Unit>,
@@ -16,16 +16,16 @@ pub struct Sorting {
 
 pub struct Unit {
     pub name: String,
-    /// The sorter's verdict, which the key `labels` chooses by.
+    /// The sorter's label, such as "noise". The key `labels` selects units by it.
     pub label: &'static str,
     pub times_s: Vec<f64>,
 }
 
-/// The labels of formats that keep the spikes which belong to no unit as a unit of their own.
+/// The labels for formats that pool all unsorted spikes in one extra unit.
 pub const SORTED: &str = "sorted";
 pub const UNSORTED: &str = "unsorted";
 
-/// Little-endian fields, read by their place from the start of a header.
+/// Reads little-endian fields at byte offsets into a header, with bounds checks.
 #[derive(Clone, Copy)]
 struct Fields<'a>(&'a [u8]);
 

@@ -1,4 +1,4 @@
-//! Tells the columns of a sheet that hold the time or a recording from those that only number or sum up its rows.
+//! Sorts the columns of a sheet into the time, the recorded values, and extras such as row numbers and averages.
 
 use anyhow::Result;
 
@@ -12,13 +12,14 @@ use crate::formats::text::sheet::Sheet;
 use crate::formats::text::times;
 use crate::text;
 
-/// The column of times: the one that the user names, or one with the name of a time, or one that runs as a clock does.
+/// The column of times: the one that the user names, or one that is named as a time, or one whose values ascend as a
+/// clock's do.
 pub fn time(sheet: &Sheet, request: &Request) -> Result<Option<usize>> {
     let named = sheet.find(Role::Time, "time_column", request.time_column())?;
     let is_timed = |column: usize| {
         sheet.time_unit(column).is_some_and(|unit| !unit.is_count()) || times::has_written_times(sheet, column)
     };
-    // A clock is of more use than the number of a frame.
+    // A column in seconds or the like is preferred to one of frame numbers.
     if request.time_column.is_some()
         || named.is_some_and(|column| is_timed(column) || sheet.time_unit(column).is_none())
     {
@@ -33,7 +34,8 @@ pub fn time(sheet: &Sheet, request: &Request) -> Result<Option<usize>> {
     Ok((0..sheet.width()).filter(|&column| named.is_none() || is_timed(column)).find(could_be).or(named))
 }
 
-/// The neurons of a table with a column of times are its other columns, which `neurons_in` can only confirm.
+/// In a table with a column of times the neurons are the other columns. `neurons_in = "columns"` agrees with that, and
+/// so is marked as used.
 pub fn neuron_axis(request: &Request) -> Axis {
     if request.neurons_in == Some(Axis::Columns) {
         request.mark_used(&["neurons_in"]);
@@ -67,17 +69,18 @@ fn ascends(sheet: &Sheet, column: usize) -> bool {
         && sheet.text(ends[0], column) != sheet.text(ends[1], column)
 }
 
+/// Whether every two successive values of a column pass `fits`.
 fn steps(sheet: &Sheet, column: usize, fits: impl Fn(f64, f64) -> bool) -> bool {
     let value = |row: usize| sheet.number(row, column).unwrap_or(f64::NAN);
     sheet.rows() > 1 && (1..sheet.rows()).all(|row| fits(value(row - 1), value(row)))
 }
 
-/// The traces, the raster or the trains in a sheet: all but its `time`, and but what numbers, times or sums up its
-/// rows.
+/// The traces, raster or trains in a sheet: every column but `time`, row numbers, other clocks and summaries such as
+/// the mean.
 pub fn recording(sheet: &Sheet, time: Option<usize>, log: &dyn Log) -> Result<Matrix> {
     let labels = (time != Some(0) && sheet.has_row_labels()).then_some(0);
     let others = (0..sheet.width()).filter(|&column| Some(column) != time && Some(column) != labels);
-    // Without a time, each column may be a train, and ascend.
+    // Without a column of times, an ascending column may be a spike train and not a clock.
     let is_spare = |&column: &usize| is_row_number(sheet, column) || (time.is_some() && is_clock(sheet, column));
     let (mut spare, mut columns): (Vec<usize>, Vec<usize>) = others.partition(is_spare);
     let is_summary = |column: &usize| Role::Summary.fits(sheet.name(*column));

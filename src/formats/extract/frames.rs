@@ -27,7 +27,7 @@ pub fn steady_clock(start_s: f64, frames: usize, rate_hz: f64) -> Clock {
     Clock { start_s, stop_s: Some(start_s + frames as f64 / rate_hz), frame_s: Some(rate_hz.recip()) }
 }
 
-/// The clock of frames at these times, and the times in seconds.
+/// Converts the times of frames to seconds, and derives the recording's clock from them. It warns of gaps.
 pub fn clock((times, stated): Times, request: &Request, log: &dyn Log) -> Result<(Clock, Vec<f64>)> {
     let scale = Scale::of(times.iter().copied(), stated, request, log)?;
     let times_s: Vec<f64> = times.into_iter().map(|time| scale.seconds(time)).collect();

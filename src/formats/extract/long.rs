@@ -11,7 +11,7 @@ use crate::formats::request::Request;
 use crate::formats::text::sheet::Sheet;
 use crate::table::Texts;
 
-/// The different values among some times, ascending.
+/// The distinct times in ascending order, which are the frames.
 pub fn frames(times: &[f64]) -> Vec<f64> {
     let mut frames = times.to_vec();
     frames.sort_by(f64::total_cmp);
@@ -19,7 +19,8 @@ pub fn frames(times: &[f64]) -> Vec<f64> {
     frames
 }
 
-/// Whether nearly every one of some neurons has a row at every time. One neuron must have its rows at even steps.
+/// Whether rows at these times form a long table, with at least 90% of all pairs of neuron and frame. With only one or
+/// two neurons, the frames must also be evenly spaced.
 pub fn is_long(neurons: usize, times: &[f64]) -> bool {
     let frames = frames(times);
     let is_even = || frames.windows(2).all(|pair| ((pair[1] - pair[0]) / (frames[1] - frames[0]) - 1.0).abs() < 0.1);
@@ -33,8 +34,8 @@ pub fn is_long(neurons: usize, times: &[f64]) -> bool {
     }
 }
 
-/// The column that the user names as the value, or else the `unused` ones whose numbers depend on the neuron and the
-/// time.
+/// The columns that could hold the values: the one that `value_column` names, or else the `unused` numeric ones. Those
+/// that vary with both the neuron and the time are preferred.
 pub fn value_columns(
     sheet: &Sheet,
     unused: &[usize],
@@ -63,7 +64,7 @@ pub fn value_columns(
     Ok(if varying.is_empty() { numeric } else { varying })
 }
 
-/// Whether the rows with one key all have one value.
+/// Whether the value is a function of the key: rows with equal keys have equal values.
 fn is_set_by(keys: impl Iterator<Item = u64>, values: &[f64]) -> bool {
     let mut firsts = HashMap::new();
     keys.zip(values).all(|(key, value)| *firsts.entry(key).or_insert(value.to_bits()) == value.to_bits())

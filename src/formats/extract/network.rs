@@ -21,9 +21,9 @@ use crate::text;
 
 pub struct Network {
     pub neurons: Neurons,
-    /// Whether the file speaks of every pair, as a matrix does.
+    /// Whether the file gives a value for every pair, as a matrix does.
     pub is_complete: bool,
-    /// Whether the neurons are only the places in a matrix, with no names of their own.
+    /// Whether the neurons are only row numbers of a matrix, with no names of their own.
     pub is_by_place: bool,
     pub edges: Vec<Edge>,
     /// The file's other columns, with a row for each edge.
@@ -35,7 +35,7 @@ pub struct Edge {
     pub target: usize,
     /// NaN if the file gives none.
     pub weight: f64,
-    /// Nothing if the file leaves it open.
+    /// `None` if it is unknown whether the pair is linked.
     pub linked: Option<bool>,
 }
 
@@ -61,8 +61,8 @@ pub fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Net
     if is_adjacency(&matrix, request) { from_matrix(&matrix, request, log) } else { from_edges(sheet, request, log) }
 }
 
-/// Whether a matrix is one of weights. Two edges in two columns, or three in three, are square as well; their first
-/// two columns are whole numbers that never name one neuron twice in a row.
+/// Whether a matrix is an adjacency matrix and not a list of edges. A 2 x 2 or 3 x 3 matrix could be either. It is a
+/// list if its diagonal is not all 0 and each row starts with two different neuron numbers.
 fn is_adjacency(matrix: &Matrix, request: &Request) -> bool {
     if request.sources_in.is_some() || matrix.rows != matrix.columns || matrix.rows > 3 || matrix.column_names.is_some()
     {
@@ -201,7 +201,7 @@ fn from_edges(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Network
     if weight.is_none() && linked.is_none() {
         leftovers::of_unweighted_edges(sheet, others.clone(), log);
     }
-    // The place of each pair among the edges, and the rows that each edge comes from.
+    // `places` has the index in `edges` of each pair, and `rows` has the rows of the sheet that each edge comes from.
     let (mut places, mut edges, mut rows) = (HashMap::new(), Vec::<Edge>::new(), Vec::<Vec<usize>>::new());
     let repeated = request.repeated();
     for row in chosen_rows(sheet, request, log)? {
@@ -268,7 +268,7 @@ fn shared_cells(table: &Table, groups: &[Vec<usize>]) -> Table {
     })
 }
 
-/// The neurons that two columns name, in natural order, and the columns as places among them.
+/// The neurons that the source and target columns name, in natural order, and both columns as indices into them.
 fn ends(columns: [Texts; 2]) -> (Neurons, [Vec<usize>; 2]) {
     let mut names: Vec<String> = columns.iter().flat_map(|column| column.labels.iter().cloned()).collect();
     names.sort_by(|a, b| text::natural_order(a, b));

@@ -1,4 +1,4 @@
-//! Finds the columns that name the neuron of each row, and in a table with no header also that of the time.
+//! Finds the columns that name the neuron of each row. In a table with no header, it finds the column of times too.
 
 use std::collections::HashSet;
 
@@ -14,14 +14,15 @@ use crate::formats::text::sheet::Sheet;
 use crate::table::Texts;
 use crate::text;
 
-/// The columns that the user names, or else the one with a neuron's name, after any that its neurons are numbered
-/// within.
+/// The columns that `neuron_column` names, or else the one that is named as neurons are. If neurons are numbered anew
+/// within a channel, well or the like, that column comes first.
 pub fn named(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Vec<usize>> {
     if let Some(labels) = request.neuron_column() {
         return labels.iter().map(|label| sheet.labelled("neuron_column", label)).collect();
     }
     let Some(neuron) = sheet.find(Role::Neuron, "neuron_column", None)? else { return Ok(Vec::new()) };
-    // Beside a cluster, a channel may be the one on which each spike was largest. Plexon's units lie within theirs.
+    // Beside a `cluster`, a `channel` may only say where each spike was largest. Beside a `unit`, as Plexon writes it,
+    // the channel is part of the neuron's name.
     let could_hold = |&site: &usize| {
         let name = sheet.name(site);
         site != neuron
@@ -40,7 +41,7 @@ pub fn named(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Vec<usiz
     Ok(owners)
 }
 
-/// Whether one name of a neuron comes up at most of the sites, as the first does where each site numbers its own.
+/// Whether neurons are numbered anew at each site. The sign is one neuron name at over three quarters of the sites.
 fn is_numbered_within(sheet: &Sheet, neuron: usize, site: usize) -> bool {
     let Some(sites) = leftovers::classes(sheet, site).filter(|sites| !sites.labels.contains(&String::new())) else {
         return false;
@@ -51,7 +52,7 @@ fn is_numbered_within(sheet: &Sheet, neuron: usize, site: usize) -> bool {
     neurons.chunk_by(|a, b| a == b).any(|shared| 4 * shared.len() > 3 * sites.labels.len())
 }
 
-/// Fills in the neuron's column and the time's by their values, in a table whose columns have no names.
+/// In a table with no column names, guesses from the values whichever of the neuron and time columns is not yet known.
 pub fn unnamed(sheet: &Sheet, owners: &mut Vec<usize>, time: &mut Option<usize>, log: &dyn Log) -> Result<()> {
     if !sheet.names().all(names::is_mere_count) || (time.is_some() && !owners.is_empty()) {
         return Ok(());
@@ -75,7 +76,7 @@ pub fn unnamed(sheet: &Sheet, owners: &mut Vec<usize>, time: &mut Option<usize>,
     Ok(())
 }
 
-/// Of some columns, the one that holds words, or else the fewest different whole numbers.
+/// The likeliest column of neurons: one that holds words, or else the one with the fewest distinct whole numbers.
 fn fewest_values(sheet: &Sheet, columns: impl Iterator<Item = usize>) -> Result<usize> {
     let mut ranked = Vec::new();
     for column in columns {
@@ -85,7 +86,7 @@ fn fewest_values(sheet: &Sheet, columns: impl Iterator<Item = usize>) -> Result<
     ranked.into_iter().min().map(|(_, column)| column).ok_or_else(|| sheet.lacks("neurons", "neuron_column"))
 }
 
-/// The first of some columns, unless a later one runs far more as times do.
+/// The likeliest column of times: the first, unless a later one ascends and the first does not or has far fewer values.
 fn likeliest_time(sheet: &Sheet, columns: &[usize]) -> Result<Option<usize>> {
     let &[first, ref later @ ..] = columns else { return Ok(None) };
     // Whether a column mostly rises without merely counting the rows, and how many values it has.
@@ -107,7 +108,7 @@ fn likeliest_time(sheet: &Sheet, columns: &[usize]) -> Result<Option<usize>> {
     {
         return Ok(Some(column));
     }
-    // A few values that come again and again may number the units of a channel.
+    // A first column with a few repeated values may number the units of a channel, so the user has to choose.
     if !first_rises
         && 3 * first_values <= sheet.rows()
         && first_values <= 12

@@ -95,7 +95,7 @@ fn from_node(node: &Node, count: usize, log: &dyn Log) -> Result<Vec<Position>> 
     Ok(centres(&x, &y))
 }
 
-/// x, y and perhaps z, in columns or in rows.
+/// The positions in a matrix whose columns or rows are x, y and perhaps z.
 fn from_matrix(matrix: &Matrix, count: usize, log: &dyn Log) -> Result<Vec<Position>> {
     let holds_coordinates = |axis: Axis| (2..=3).contains(&matrix.count(axis));
     let mut axes = [Axis::Columns, Axis::Rows].into_iter().filter(|&axis| holds_coordinates(axis));
@@ -116,6 +116,7 @@ fn from_matrix(matrix: &Matrix, count: usize, log: &dyn Log) -> Result<Vec<Posit
     Ok(pairs(&lines[first], &lines[first + 1]))
 }
 
+/// Whether a node is a matrix with at most three rows or three columns.
 fn is_narrow(node: &Node) -> bool {
     node.sides().is_some_and(|sides| sides.len() == 2 && sides.iter().any(|&side| side <= 3))
 }

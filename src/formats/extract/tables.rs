@@ -24,7 +24,7 @@ pub fn from_sheet(sheet: &Sheet, log: &dyn Log) -> Result<Table> {
     from_columns(sheet, 0..sheet.width(), log)
 }
 
-/// The table, the matrix or the group of vectors that is meant.
+/// The table, matrix or group of vectors that `variable` names, or else the only one in the file.
 pub fn find(root: &Node, request: &Request, log: &dyn Log) -> Result<Variable> {
     let is_table = |Variable { node, .. }: &Variable| {
         tables::is_table(node)
@@ -50,7 +50,7 @@ pub fn from_variable(Variable { node, .. }: &Variable, log: &dyn Log) -> Result<
     from_sheet(&sheet, log)
 }
 
-/// The rows of an NWB table that has a list in each row of some column. Such a column has an index beside it.
+/// The number of rows of an NWB table with a ragged column: one with a list in each row, and a `NAME_index` beside it.
 fn ragged_len(table: &Node) -> Option<usize> {
     let is_ragged = table.members().iter().any(|(name, _)| table.get(&format!("{name}_index")).is_some());
     table.get("id")?.column_len().filter(|_| is_ragged)
@@ -71,7 +71,7 @@ fn common_len(group: &Node) -> Option<usize> {
     group.members().iter().all(|(_, member)| member.column_len() == Some(length)).then_some(length)
 }
 
-/// Some columns, each of the narrowest type that holds it. Neuron names stay text.
+/// The given columns as a table, each in the narrowest type that holds it. Neuron names stay text.
 pub fn from_columns(sheet: &Sheet, columns: impl Iterator<Item = usize>, log: &dyn Log) -> Result<Table> {
     let (mut table, mut seen) = (Table::new(), HashSet::new());
     for column in columns {
@@ -93,6 +93,7 @@ pub fn from_columns(sheet: &Sheet, columns: impl Iterator<Item = usize>, log: &d
     Ok(table)
 }
 
+/// A column of text as booleans or numbers if all of it is, and otherwise as text.
 fn narrow(sheet: &Sheet, column: usize, log: &dyn Log) -> Result<Column> {
     let cells: Vec<String> = (0..sheet.rows()).map(|row| plain(&sheet.text(row, column), sheet.style())).collect();
     let (narrowed, doubt) = csv::narrow(cells.iter());
@@ -118,12 +119,12 @@ fn narrow(sheet: &Sheet, column: usize, log: &dyn Log) -> Result<Column> {
     Ok(Column::Text(texts))
 }
 
-/// A cell as a program would have written it.
+/// A cell in the plain form that [`csv::narrow`] parses: with a decimal point, and empty if the value is missing.
 fn plain(cell: &str, style: NumberStyle) -> String {
     match style.parse(cell) {
         Some(_) => style.plain(cell).unwrap_or_else(|| cell.to_owned()),
         None if number::is_missing(cell) => String::new(),
-        // A number in another style must not pass for one in ours.
+        // A number that does not fit the file's style must keep the column from being read as numbers.
         None if number::is_number(cell) => "?".to_owned(),
         None => cell.to_owned(),
     }

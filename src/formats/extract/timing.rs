@@ -13,10 +13,10 @@ const DAY_S: f64 = 86_400.0;
 /// Turns a file's times into seconds.
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
-    // A division rounds 300 ms to exactly the 0.3 that a user would type, which a product with 0.001 may miss.
+    // Dividing 300 ms by 1000 gives exactly the 0.3 that a user would type. Multiplying by 0.001 may not.
     multiplier: f64,
     divisor: f64,
-    /// The interval of `rate_hz`, unless the times are counts that fall between its ticks.
+    /// The length of a frame, 1 / `rate_hz`. It is `None` without a rate, or if the times are fractional frame numbers.
     pub frame_s: Option<f64>,
     /// Whether the times count frames or samples.
     pub is_count: bool,
@@ -44,7 +44,8 @@ impl Scale {
             .fold((true, 0.0), |(are_whole, latest), time| (are_whole && is_whole(time), time.max(latest)));
         let unit = match (request.time_unit.or(stated), request.rate_hz) {
             (Some(unit), _) => unit,
-            // A rate alone means samples. Fractions small enough to be seconds suggest that the user meant otherwise.
+            // With a rate and no unit, the times are samples. Fractional times under a day may be seconds, so they need
+            // a unit.
             (None, Some(rate_hz)) if are_whole || latest > DAY_S => {
                 let choice = format!("the times have no unit, and are read as samples at {} Hz", text::number(rate_hz));
                 if are_whole {
@@ -99,6 +100,6 @@ pub fn frame_s(times_s: &[f64]) -> Option<f64> {
     let median = statistics::median(&mut steps().collect::<Vec<_>>());
     let usual: Vec<f64> = steps().filter(|step| (step / median - 1.0).abs() <= 0.5).collect();
     let mean = if usual.is_empty() { median } else { statistics::mean(&usual) };
-    // Twelve digits shed the rounding of the subtractions, so that steps of 0.1 give 0.1.
+    // Rounding to twelve digits removes the error of the subtractions, so that steps of 0.1 give exactly 0.1.
     Some(text::significant(mean, 12)).filter(|frame_s| frame_s.is_normal())
 }

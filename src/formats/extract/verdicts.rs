@@ -1,4 +1,4 @@
-//! Leaves out the cells and the units that a pipeline has rejected, in whichever container its verdict comes.
+//! Leaves out the ROIs and units that a sorter, a pipeline or a curator has rejected, whatever the file's format.
 
 use std::collections::BTreeMap;
 
@@ -13,8 +13,7 @@ use crate::text;
 
 pub const NOISE: &str = "noise";
 
-/// The places of the units to keep: those with a label in the key `labels`, or else all but those with an `unwanted`
-/// one.
+/// The indices of the units to keep: those with a label in the key `labels`, or else all without an `unwanted` label.
 pub fn by_label(
     labels: &[&str],
     unwanted: &[&str],
@@ -41,7 +40,7 @@ pub fn by_label(
     Ok(kept)
 }
 
-/// The places of the ROIs that are accepted, or of all with `keep_rejected`. `source` names what holds the verdicts.
+/// The indices of the accepted ROIs, or of all with `keep_rejected`. `source` names the flags' origin, for the error.
 pub fn accepted(are_cells: &[bool], source: &str, request: &Request, log: &dyn Log) -> Result<Vec<usize>> {
     let keeps_all = request.keep_rejected().is_some();
     let kept: Vec<usize> = (0..are_cells.len()).filter(|&roi| keeps_all || are_cells[roi]).collect();
@@ -52,7 +51,7 @@ pub fn accepted(are_cells: &[bool], source: &str, request: &Request, log: &dyn L
     Ok(kept)
 }
 
-/// A flag for each ROI. In suite2p's `iscell`, each is followed by a probability.
+/// Reads a flag for each ROI from a vector, or from the first column of a matrix such as suite2p's `iscell`.
 pub fn flags(node: &Node, rois: usize, log: &dyn Log) -> Result<Vec<bool>> {
     let values = match node.vector_len() {
         Some(length) if length == rois => node.values(log)?,
@@ -72,7 +71,7 @@ pub fn note_rejected(rejected: usize, all: usize, log: &dyn Log) {
     }
 }
 
-/// Keeps the items at these places, which ascend.
+/// Keeps the items with these indices, which must ascend.
 pub fn keep<T>(items: &mut Vec<T>, places: &[usize]) {
     let mut all = 0..;
     items.retain(|_| all.next().is_some_and(|place| places.binary_search(&place).is_ok()));

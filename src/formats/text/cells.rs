@@ -2,16 +2,16 @@
 
 use std::borrow::Cow;
 
-/// Stands for any run of spaces and tabs.
+/// The separator that means any run of spaces and tabs.
 pub const SPACES: char = ' ';
 
-/// What follows the sign that starts a comment. A name such as `#1` is not one.
+/// The text after the `#`, if a comment starts here. A name such as `#1` is not a comment.
 pub fn comment(text: &str) -> Option<&str> {
     let after = text.strip_prefix('#')?.trim_start_matches('#');
     after.starts_with([' ', '\n']).then_some(after)
 }
 
-/// Puts the cells of the first row in `cells`, and gives the text after it: nothing if a quote is left open.
+/// Puts the cells of the first row in `cells`, and returns the text after that row, or `None` if a quote is not closed.
 pub fn split_row<'a>(
     text: &'a str,
     separator: char,

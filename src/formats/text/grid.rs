@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// All cells lie end to end in one string, since a file can have many millions.
+/// The cells are stored end to end in one string, since a file can have many millions.
 #[derive(Default)]
 pub struct Grid {
     text: String,
@@ -12,7 +12,7 @@ pub struct Grid {
     pub rows: Vec<Row>,
     /// The file has semicolons between its cells, as is usual where the comma is the decimal mark.
     pub has_semicolons: bool,
-    /// The file has commas between bare cells, so a row with a cell too many may hold a decimal comma.
+    /// The file has commas between unquoted cells, so a row with one cell too many may hold a decimal comma.
     pub may_split_numbers: bool,
     /// The grid is a spreadsheet, whose lines people call rows.
     pub is_spreadsheet: bool,
@@ -22,9 +22,9 @@ pub struct Grid {
 pub struct Row {
     pub line: usize,
     pub cells: Range<usize>,
-    /// The row's cells, with the empty ones at its end.
+    /// The number of cells as written, counting the empty ones at the end.
     pub written: u32,
-    /// The line began with `# `, which is not in its first cell.
+    /// The line began with `# `. The sign is not part of the first cell.
     pub is_comment: bool,
 }
 
@@ -85,7 +85,7 @@ impl Grid {
         self.rows.retain(|row| !row.cells.is_empty());
     }
 
-    /// Drops the empty columns to the left of everything.
+    /// Drops the leading columns that are empty in every row.
     pub fn trim_left(&mut self) {
         let margins = (0..self.rows.len()).filter_map(|row| self.cells(row).position(|cell| !cell.is_empty()));
         if let Some(margin @ 1..) = margins.min() {

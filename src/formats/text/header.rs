@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::number::{is_missing, is_number, is_word, truth};
 use crate::formats::names::{self, Role};
 
-/// The rows that are searched, and from which the shape of the data is judged.
+/// Only this many rows, and this many columns, are examined to find the header.
 const SEARCHED: usize = 200;
 
 /// The header's row, if there is one, and the first row of data.
@@ -48,7 +48,7 @@ pub fn could_be_header(grid: &Grid, row: usize) -> bool {
     row < grid.rows.len() && grid.cells(row).any(is_word) && !grid.cells(row).any(is_fraction)
 }
 
-/// Whether a row is different whole numbers, as the names of ROIs are, above columns of fractions.
+/// Whether a row holds distinct whole numbers, such as ROI numbers, above columns of fractional values.
 pub fn is_whole_above_fractions(grid: &Grid, row: usize) -> bool {
     let below = row + 1..grid.rows.len().min(row + SEARCHED);
     let has_fractions =
@@ -73,6 +73,7 @@ pub fn is_units(grid: &Grid, row: usize) -> bool {
 struct Body {
     /// The commonest width.
     width: usize,
+    /// Whether each column holds mostly numbers or booleans.
     is_numeric: Vec<bool>,
 }
 
@@ -92,7 +93,8 @@ impl Body {
         }
     }
 
-    /// Whether a row is data. One with a damaged cell counts, so that it is reported and not skipped as a title.
+    /// Whether a row is data. A row with a damaged cell counts as data, so that it is reported and not skipped as a
+    /// title.
     fn holds(&self, grid: &Grid, row: usize) -> bool {
         let cells = grid.cells(row).zip(&self.is_numeric).filter(|(_, is_numeric)| **is_numeric).map(|(cell, _)| cell);
         let (values, words) =
@@ -128,8 +130,10 @@ fn has_role(grid: &Grid, row: usize) -> bool {
     [Role::Time, Role::Neuron, Role::Source, Role::X].into_iter().any(|role| has(grid, row, role))
 }
 
+/// Whether a row names one of [`Role::HEADER_PAIRS`], and fits the row below it.
 fn names_a_known_table(grid: &Grid, row: usize) -> bool {
-    // A title such as "Spike times of each neuron" is split into words where spaces are the separator.
+    // Where spaces separate cells, a title such as "Spike times of each neuron" has such names too, but is wider than
+    // the data.
     let next = (row + 1..grid.rows.len()).find(|&next| !grid.rows[next].is_comment);
     let is_aligned = next.is_none_or(|next| {
         grid.width(row) <= grid.rows[next].written as usize
@@ -147,7 +151,7 @@ fn numbers_the_columns(grid: &Grid, row: usize) -> bool {
     let has_corner = first.is_empty() || Role::Neuron.fits(first) || Role::Time.fits(first);
     let numbers: Option<Vec<f64>> = grid.cells(row).skip(1).map(|cell| cell.replace(',', ".").parse().ok()).collect();
     let is_ascending = numbers.is_some_and(|numbers| numbers.is_sorted_by(|a, b| a < b));
-    // Below a header the values are of another kind, and do not go on counting.
+    // If the next row is ascending whole numbers too, both rows are data.
     let counts_on = |next: usize| {
         grid.cells(next)
             .map(|cell| cell.parse().ok())

@@ -6,16 +6,18 @@ use crate::formats::request::DecimalMark;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NumberStyle {
     mark: DecimalMark,
-    /// Whether the other mark is known to set thousands apart. If not, a number that holds it is not read.
+    /// Whether the mark that is not the decimal one is known to separate thousands. If not, a number with it is not
+    /// read.
     groups: bool,
 }
 
 impl NumberStyle {
+    /// The style in which `mark` is the decimal mark, and the other mark separates thousands.
     pub fn certain(mark: DecimalMark) -> Self {
         Self { mark, groups: true }
     }
 
-    /// The style that a file's cells show. Where they leave it open, `comma_is_usual` decides what 1,234 is.
+    /// Infers the style from a file's cells. If they are ambiguous, `comma_is_usual` decides what 1,234 means.
     pub fn of<'a>(cells: impl Iterator<Item = &'a str>, comma_is_usual: bool) -> Self {
         let (mut points, mut commas, mut open) = (0, 0, 0);
         let (mut point_groups, mut comma_groups) = (false, false);
@@ -39,7 +41,7 @@ impl NumberStyle {
         plain.or_else(|| self.plain(cell)?.parse().ok())
     }
 
-    /// The cell with a decimal point and no groups, if it is made of what numbers are made of.
+    /// The cell rewritten with a decimal point and no thousands separators, if it looks like a number.
     pub fn plain(self, cell: &str) -> Option<String> {
         let (sign, unsigned) = match cell.strip_prefix(['-', '\u{2212}']) {
             Some(unsigned) => ("-", unsigned),

@@ -1,11 +1,11 @@
-//! Finds what sets the cells of a text file apart.
+//! Detects the separator between the cells of a text file.
 
 use super::cells::{SPACES, comment, split_row};
 use super::number::is_number;
 use super::times::is_written_time;
 use crate::formats::names::Role;
 
-/// What is known of a file, for when its content leaves open whether spaces lie between cells or within them.
+/// What decides whether spaces lie between cells or within them, where the content is ambiguous.
 #[derive(Clone, Copy)]
 pub struct Hints {
     pub is_called_csv: bool,
@@ -13,12 +13,13 @@ pub struct Hints {
     pub is_plain_table: bool,
 }
 
-/// The separator that splits the first lines evenly or else, of those that split a good part, uncovers most numbers.
+/// The separator of a text. Of those that split at least a third of the first lines, one that gives every line as many
+/// cells wins, and then the one that gives the most numbers.
 pub fn find(text: &str, hints: Hints) -> char {
     let is_content = |line: &&str| !line.trim().is_empty() && comment(line).is_none();
     let lines: Vec<&str> =
         text.lines().filter(is_content).take(200).map(|line| &line[..line.floor_char_boundary(2000)]).collect();
-    // The cells, and those that are numbers, in each line that the separator splits.
+    // For each line that the separator splits, the number of cells and how many of them are numbers.
     let split = |separator: char| -> Vec<(usize, usize)> {
         let mut cells = Vec::new();
         let counts = lines.iter().filter_map(|line| {

@@ -9,7 +9,7 @@ use crate::formats::log::Log;
 use crate::formats::names;
 use crate::formats::request::TimeUnit;
 
-/// A time that is more than a bare number.
+/// A time that is written with a unit, with colons or with a date.
 #[derive(Clone, Copy)]
 enum Written {
     /// A count in a unit, such as `100 ms`.
@@ -20,17 +20,17 @@ enum Written {
     Dated(i32, f64),
 }
 
-/// Whether a cell is a time that is more than a bare number.
+/// Whether a cell is a time with a unit, colons or a date, and not a bare number.
 pub fn is_written_time(cell: &str) -> bool {
     parse(cell).is_some()
 }
 
-/// Whether a column starts with such a time.
+/// Whether the first cell of a column passes [`is_written_time`].
 pub fn has_written_times(sheet: &Sheet, column: usize) -> bool {
     sheet.rows() > 0 && is_written_time(&sheet.text(0, column))
 }
 
-/// A column in which every row has a time, and the unit that the file gives them.
+/// Reads a column that must have a time in every row. It also gives their unit, if the file states one.
 pub fn read(sheet: &Sheet, column: usize, log: &dyn Log) -> Result<(Vec<f64>, Option<TimeUnit>)> {
     if !has_written_times(sheet, column) {
         return Ok((sheet.finite_numbers(column)?, sheet.time_unit(column)));
@@ -108,7 +108,7 @@ fn clock(text: &str) -> Option<f64> {
     Some(sign * to_nanoseconds(60.0 * whole + last))
 }
 
-/// Sheds the rounding of a sum, so that 1:00.1 is the 60.1 that a user would type.
+/// Rounds to nanoseconds, which removes the error of a sum: 1:00.1 gives exactly the 60.1 that a user would type.
 fn to_nanoseconds(seconds: f64) -> f64 {
     (seconds * 1e9).round() / 1e9
 }

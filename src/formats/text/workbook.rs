@@ -1,4 +1,4 @@
-//! Excel workbooks, new and old.
+//! Excel workbooks: `.xlsx` and `.xls`.
 
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -57,7 +57,7 @@ fn choose(names: Vec<String>, request: &Request, mut read: impl FnMut(&str) -> R
     Ok(filled.pop().context("the workbook is empty")?.1)
 }
 
-/// Goes cell by cell, since a range would allocate the whole rectangle up to a stray cell.
+/// Reads a sheet cell by cell, since reading it as a range would allocate the whole rectangle up to a stray cell.
 fn sheet(book: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<Grid> {
     let mut grid = Grid::default();
     grid.is_spreadsheet = true;

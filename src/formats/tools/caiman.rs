@@ -22,7 +22,7 @@ pub fn is_signal(variable: &Variable) -> bool {
     matches!(variable.path.strip_prefix("estimates/"), Some("C" | "S" | "YrA" | "R" | "F_dff" | "F_dff_dec" | "S_dff"))
 }
 
-/// The components keep CaImAn's own numbers, which start at 0.
+/// Reads the traces of the components, which keep CaImAn's own numbers from 0.
 pub fn read(root: &Node, signal: &Variable, request: &Request, log: &dyn Log) -> Result<Traces> {
     if request.variable.is_none() {
         let has_dff = root.get("estimates/F_dff").is_some_and(|dff| dff.sides().is_some());

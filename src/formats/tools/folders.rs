@@ -1,5 +1,5 @@
-//! What the acquisition programs share: a folder holds several streams, and a stream has channels beside its
-//! electrodes.
+//! What SpikeGLX and Open Ephys have in common: a folder holds several streams, and a stream has auxiliary channels
+//! beside its electrodes.
 
 use std::fs;
 use std::path::Path;
@@ -27,8 +27,8 @@ pub fn find(folder: &Path, depth: usize, fits: &dyn Fn(&str) -> bool) -> Vec<Str
     found
 }
 
-/// One of some streams, each with its name and a description: the only one whose name holds `variable`, or else the
-/// only one in the band of spikes.
+/// Chooses among streams, each given with its name and a description: the only one whose name contains `variable`, or
+/// else the only one in the spike (AP) band.
 pub fn choose<T>(
     mut streams: Vec<(String, String, T)>,
     plural: &str,

@@ -79,8 +79,8 @@ pub fn read(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Traces> {
     }
 }
 
-/// The column that shows that the ROIs lie one below another: a slice comes twice, or a few ROIs' shapes or names
-/// repeat.
+/// The title of a column which shows that the ROIs are stacked in rows: a slice comes twice, or the ROIs' shapes or
+/// names repeat.
 fn sign_of_stacking(sheet: &Sheet) -> Option<String> {
     let named = |names: &'static [&str]| (0..sheet.width()).filter(move |&column| names.contains(&sheet.name(column)));
     let (rows, stack): (_, Vec<usize>) = (sheet.rows(), named(&STACK_POSITION).collect());
@@ -99,8 +99,7 @@ fn sign_of_stacking(sheet: &Sheet) -> Option<String> {
         .map(|column| sheet.title(column))
 }
 
-/// Whether some values come round again and again in one order, or each come in a run of one length, and are not all
-/// equal.
+/// Whether the values repeat as a cycle (a b a b) or come in runs of one length (a a b b), and are not all equal.
 fn takes_turns<T: PartialEq>(values: &[T]) -> bool {
     let runs: Vec<usize> = values.chunk_by(|a, b| a == b).map(<[T]>::len).collect();
     let comes_round =
@@ -108,7 +107,8 @@ fn takes_turns<T: PartialEq>(values: &[T]) -> bool {
     runs.len() > 1 && ((2..=values.len() / 2).any(comes_round) || runs.iter().all(|&run| run > 1 && run == runs[0]))
 }
 
-/// The number of rows after which a trace is far more like itself than it is in the next row, if there is one.
+/// The number of ROIs that seem to be interleaved in a trace: the first lag at which its mean absolute change is less
+/// than half of that at lag 1.
 fn interleaved(trace: &[f64]) -> Option<usize> {
     let change = |lag: usize| {
         trace.iter().zip(&trace[lag..]).map(|(a, b)| (a - b).abs()).sum::<f64>() / (trace.len() - lag) as f64

@@ -39,7 +39,7 @@ impl Shank {
     }
 }
 
-/// The folder of a path, and the shanks that it stands for: that of a file, or all those in a folder.
+/// The folder that holds the files, and the shanks to read: the one that a file belongs to, or all those in a folder.
 fn shanks(path: &Path) -> (&Path, Vec<Shank>) {
     if !path.is_dir() {
         let (folder, shank) =
@@ -67,7 +67,7 @@ pub fn companions(file: &Path) -> Vec<String> {
     shanks(file).1.iter().flat_map(|shank| [shank.file("res"), shank.file("clu"), shank.settings()]).collect()
 }
 
-/// Clusters keep their numbers. With several shanks, cluster 4 of shank 2 is `2_4`.
+/// Reads the clusters, which keep their numbers. With several shanks, cluster 4 of shank 2 is `2_4`.
 pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Sorting> {
     let (folder, mut shanks) = shanks(path);
     if shanks.iter().any(|shank| shank.stem != shanks[0].stem) {

@@ -127,8 +127,8 @@ fn texts(table: &Node, field: &str, log: &dyn Log) -> Option<Vec<String>> {
     table.get(field)?.names(log).ok()
 }
 
-/// The labels of some channels. Where they repeat, as in the wells of a plate or the units of one electrode, each is
-/// joined with its group or else with its id.
+/// A distinct name for each channel: its label or, where labels repeat (as in the wells of a plate), its label joined
+/// with its group or its id.
 fn distinct_names(info: &Node, labels: Option<Vec<String>>, ids: &[String], log: &dyn Log) -> Vec<String> {
     let Some(labels) = labels.filter(|labels| labels.len() == ids.len() && !labels.contains(&String::new())) else {
         return ids.to_vec();

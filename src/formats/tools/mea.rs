@@ -29,7 +29,7 @@ pub fn read(root: &Node, request: &Request, log: &dyn Log) -> Result<Spikes> {
     if neurons.names.len() != trains.len() {
         bail!("`names` has {} entries, and `sCount` has {}", neurons.names.len(), trains.len());
     }
-    // All the x come before all the y, which the shape alone would not tell for two electrodes.
+    // `epos` has every x and then every y. Its shape alone would be ambiguous for two electrodes.
     match root.get("epos").map(|electrodes| electrodes.values(log)).transpose()? {
         Some(both) if both.len() == 2 * trains.len() => {
             let (x, y) = both.split_at(trains.len());

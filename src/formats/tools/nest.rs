@@ -15,7 +15,8 @@ use crate::text;
 
 const COLUMNS: [&str; 2] = ["sender", "time_ms"];
 
-/// With `time_in_steps`, a time is the step that ends after it, less an offset in milliseconds.
+/// The columns that NEST writes with `time_in_steps`. The time is the end of that step minus the offset in
+/// milliseconds.
 const IN_STEPS: [&str; 2] = ["time_step", "time_offset"];
 
 pub fn is_nest(text: &str, extension: &str) -> bool {
@@ -37,7 +38,7 @@ pub fn sheet(mut grid: Grid, options: &TextOptions, log: &dyn Log) -> Result<She
     Ok(sheet)
 }
 
-/// The name of the first column that is neither the sender nor the time. A spike recorder writes none.
+/// The first quantity that a multimeter recorded: a column that is neither sender nor time. A spike recorder has none.
 pub fn recorded(sheet: &Sheet) -> Option<&str> {
     sheet.names().find(|name| !COLUMNS.contains(name) && !IN_STEPS.contains(name))
 }

@@ -20,7 +20,7 @@ use crate::text::{self, encoding};
 
 const STRUCTURE: &str = "structure.oebin";
 
-/// The files that are read: the description, the samples, and their numbers under the new name and the old.
+/// The files that are read: the description, the samples, and the sample numbers under their new and their old name.
 pub const FILES: &[&str] = &[STRUCTURE, "continuous.dat", "sample_numbers.npy", "timestamps.npy"];
 
 /// A session's folder holds `Record Node 101/experiment1/recording1/structure.oebin`.
@@ -48,7 +48,7 @@ struct Channel {
 }
 
 impl Channel {
-    /// Whether it is an accelerometer, an analogue input or a sync line, and not an electrode.
+    /// Whether the channel is an accelerometer, an analogue input or a sync line, and not an electrode.
     fn is_auxiliary(&self) -> bool {
         ["AUX", "ADC", "SYNC"].iter().any(|mark| self.channel_name.to_uppercase().contains(mark))
     }

@@ -21,7 +21,7 @@ use crate::formats::text::sheet::Sheet;
 use crate::neuro::recording::{Clock, Neurons, Recording, Train};
 use crate::text::{self, encoding};
 
-/// The tables that label clusters, those of the curator first, and their columns that do.
+/// The tables that label clusters, with the curator's first, and the columns that hold the labels.
 const LABEL_FILES: [&str; 4] = ["cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv", "cluster_KSLabel.tsv"];
 const LABEL_COLUMNS: [&str; 2] = ["group", "KSLabel"];
 
@@ -69,6 +69,7 @@ pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     Ok(Spikes::listed(Recording::new(neurons, Clock::default(), trains)))
 }
 
+/// Reads an array that must be a vector of whole numbers.
 fn counts(folder: &Path, name: &str, log: &dyn Log) -> Result<Vec<f64>> {
     let array = npy::read_member(folder, name, log)?;
     match array.values(log) {
@@ -120,7 +121,7 @@ fn labels(folder: &Path, log: &dyn Log) -> Result<HashMap<String, String>> {
     Ok(labels)
 }
 
-/// The mean place of each cluster's spikes, as Kilosort 4 estimates them.
+/// The mean position of each cluster's spikes, as Kilosort 4 estimates them.
 fn spike_positions(
     folder: &Path,
     members: &BTreeMap<i64, Vec<usize>>,
@@ -133,7 +134,7 @@ fn spike_positions(
     Some(positions::centres(&x, &y))
 }
 
-/// The place of each cluster's best channel, as Phy records it: by its number in the raw file.
+/// The position of each cluster's best channel. Phy records that channel by its number in the raw file.
 fn channel_positions(folder: &Path, neurons: &Neurons, log: &dyn Log) -> Option<Vec<Position>> {
     let channels: HashMap<String, String> =
         by_cluster(folder, "cluster_info.tsv", "ch", log).ok()?.into_iter().collect();

@@ -111,7 +111,7 @@ impl Meta {
         number.with_context(|| format!("`{name}` is missing, or is not a number"))
     }
 
-    /// The contents of the brackets in a list such as `(0,384)(0 0 0 500 250 1)`. The first describes the whole.
+    /// The contents of the brackets in a list such as `(0,384)(0 0 0 500 250 1)`. The first entry is the list's header.
     fn entries(&self, name: &str) -> impl Iterator<Item = &str> {
         self.text(name).split(['(', ')']).filter(|entry| !entry.is_empty())
     }
@@ -178,7 +178,7 @@ impl Meta {
         Ok(channels)
     }
 
-    /// The numbers of the saved channels, from a list such as `0:383,768`. It is `all` if none was left out.
+    /// The numbers of the saved channels, from a list such as `0:383,768`. It is `None` where the file says `all`.
     fn subset(&self) -> Option<Vec<usize>> {
         let mut all = Vec::new();
         for part in self.text("snsSaveChanSubset").split(',') {
@@ -226,7 +226,7 @@ impl Meta {
         }
     }
 
-    /// The place of each saved electrode in µm. An entry is its shank, its x on that shank and its y.
+    /// The position of each saved electrode in µm. An entry of the map is its shank, its x on that shank and its y.
     fn positions(&self) -> Vec<Position> {
         let shank_pitch =
             self.entries("snsGeomMap").next().and_then(|whole| whole.split(',').nth(2)?.trim().parse().ok());

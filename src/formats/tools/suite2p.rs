@@ -103,10 +103,11 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
     Ok(traces)
 }
 
-/// For each ROI, the frames before those at its end in which it and its neuropil are both 0. suite2p fills out a plane
-/// that is shorter than the others so. The list is empty if no ROI ends so.
+/// The number of real frames of each ROI, or `None` if no ROI is padded. suite2p pads a plane that is shorter than the
+/// others with frames in which both the trace and its neuropil are 0.
 pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Option<Vec<usize>>> {
-    /// Planes differ by a frame for each file of a recording, so padding is less than half of this many last frames.
+    /// Only this many last frames are examined. Planes differ by one frame per file, so padding fills less than half of
+    /// them.
     const TAIL_FRAMES: usize = 256;
     let frames = own.frames();
     if [own.count(), frames] != [neuropil.count(), neuropil.frames()] {
@@ -124,7 +125,7 @@ pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Option<Vec<usi
     Ok(ends.iter().any(|&end| end != frames).then_some(ends))
 }
 
-/// Makes the frames of each trace missing from its end in `ends` on.
+/// Replaces the padding of each trace with NaN. `ends` comes from [`recorded_frames`].
 pub fn unpad(traces: Traces, ends: Option<Vec<usize>>, log: &dyn Log) -> Result<Traces> {
     let frames = traces.values.frames();
     let Some(ends) = ends.filter(|ends| ends.len() == traces.values.count()) else { return Ok(traces) };
@@ -137,7 +138,7 @@ pub fn unpad(traces: Traces, ends: Option<Vec<usize>>, log: &dyn Log) -> Result<
     Ok(Traces { values: Values::Loaded(lines), is_padded: true, ..traces })
 }
 
-/// The value that each of the settings has under one of some names, with what the settings are called.
+/// The value of one setting, under any of its `names`, in each group of settings that has it, with that group's title.
 fn stated<'a>(settings: &'a [(String, Node)], names: &[&str]) -> Vec<(&'a String, f64)> {
     settings
         .iter()
@@ -194,7 +195,7 @@ fn centres(plane: &Plane, log: &dyn Log) -> Option<Vec<Position>> {
     };
     match plane.get("stat", log).transpose()? {
         Ok(Node::List(rois)) => Some(rois.iter().map(centre).collect()),
-        // MATLAB does not tell one struct from an array of one.
+        // MATLAB stores an array of one struct as a plain struct.
         Ok(only @ Node::Group(_)) => Some(vec![centre(&only)]),
         _ => {
             log.warn(format!("{} cannot be read, so the cells have no positions", plane.title("stat")));

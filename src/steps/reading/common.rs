@@ -1,4 +1,4 @@
-//! What the reading steps have in common: opening a file, placing its neurons and choosing among them.
+//! What the reading steps have in common: shared keys, opening a file, and the positions and selection of neurons.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -141,7 +141,7 @@ impl NeuronOptions {
             .is_none_or(|patterns| patterns.as_slice().iter().any(|pattern| text::matches(&pattern.to_string(), name)))
     }
 
-    /// The places of the neurons that `select` keeps, of which there must be some.
+    /// The indices of the neurons that `select` keeps. It is an error if the patterns match none.
     pub fn selected(&self, neurons: &Neurons, context: &Context) -> Result<Vec<usize>> {
         let kept = self.places(neurons, context);
         let idle = self.idle_patterns(neurons, &[]);
@@ -152,7 +152,7 @@ impl NeuronOptions {
         Ok(kept)
     }
 
-    /// The places of the neurons that `select` keeps, whether or not there are any.
+    /// The indices of the neurons that `select` keeps, which may be none. A note says if they span several wells.
     pub fn places(&self, neurons: &Neurons, context: &Context) -> Vec<usize> {
         let kept: Vec<usize> = (0..neurons.names.len()).filter(|&place| self.selects(&neurons.names[place])).collect();
         let wells = wells(kept.iter().map(|&place| &neurons.names[place]));
@@ -182,7 +182,7 @@ impl NeuronOptions {
     }
 }
 
-/// The error of a `select` that keeps nothing, with the names that there are.
+/// The error message for a `select` that keeps nothing. It lists the neurons or wells that exist.
 pub fn no_match(idle: &[String], neurons: &Neurons, listed_wells: &[String]) -> String {
     let known = match wells(neurons.names.iter()) {
         _ if !listed_wells.is_empty() => format!("the wells are {}", text::list(listed_wells, 96)),
@@ -198,7 +198,7 @@ pub fn warn_of_idle(idle: &[String], context: &Context) {
     }
 }
 
-/// The wells of a plate whose electrodes are all named as `A3_11` is; none for other names.
+/// The wells of a plate, if every name has the form `A3_11` (well and electrode). Otherwise the set is empty.
 fn wells<'a>(names: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
     let are_digits = |text: &str| (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit());
     let well = |name: &'a String| {

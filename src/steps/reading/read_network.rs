@@ -33,20 +33,22 @@ pub struct ReadNetwork {
     /// The array, group or sheet to read, such as `"data/weights"`. It is needed only if the file has several that
     /// could be meant.
     variable: Option<String>,
-    /// Where the sources are in a matrix. By default, in rows: the entry in row i and column j is the link from i to j.
+    /// Whether the sources are the rows or the columns of a matrix. By default they are the rows: the entry in row i
+    /// and column j is the link from i to j.
     sources_in: Option<Axis>,
-    /// The column that holds the sources: its name, or its number from 1. By default its name shows it, or it is the
-    /// first.
+    /// The column that holds the sources: its name, or its number from 1. By default it is recognised by its name, or
+    /// is the first of unnamed columns.
     source_column: Option<Label>,
-    /// The column that holds the targets. By default its name shows it, or it is the second.
+    /// The column that holds the targets. By default it is recognised by its name, or is the second of unnamed columns.
     target_column: Option<Label>,
-    /// The column that holds the weights. By default its name shows it, or it is the third; without one, each is 1.
+    /// The column that holds the weights. By default it is recognised by its name, or is the third of unnamed columns.
+    /// Without one, every weight is 1.
     weight_column: Option<Label>,
     /// The rows of a list to keep, such as `{ type = "chemical" }`. By default, all.
     r#where: Option<Selection>,
-    /// What becomes of the rows of a list that name the same pair. By default they are an error.
+    /// How to combine the rows of a list that name the same pair. By default such rows are an error.
     repeated: Option<Repeated>,
-    /// What is known of a pair that a list of edges does not mention.
+    /// How to treat a pair that a list of edges does not mention.
     #[schemars(extend("default" = "unlinked"))]
     unlisted: Unlisted,
     #[serde(flatten)]
@@ -58,9 +60,10 @@ pub struct ReadNetwork {
 #[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Unlisted {
-    /// It is not linked.
+    /// The pair is not linked.
     Unlinked,
-    /// Nothing, as where only some pairs were tested. It gets a row in which `linked` is null.
+    /// It is unknown whether the pair is linked, as when only some pairs were tested. It gets a row in which `linked`
+    /// is null.
     Unknown,
 }
 
@@ -145,7 +148,7 @@ impl ReadNetwork {
         Ok(vec![("edges", table), ("neurons", neurons::table(&neurons, &clock))])
     }
 
-    /// The neurons of the result, and the place among them of each of the file's.
+    /// The neurons of the result and, for each neuron of the file, its index among them if it is kept.
     fn neurons(
         &self,
         network: &Network,
@@ -159,7 +162,7 @@ impl ReadNetwork {
             own.clone_from(&neurons.names);
         }
         if let Some(positions) = self.neurons.positions(&self.path, &self.text, neurons.names.len(), context)? {
-            // A list of edges cannot show the neurons that have none, and a table of positions can.
+            // A list of edges omits the neurons that have no edge, so a table of positions may add them.
             if let (Positions::ByName(listed), false) = (&positions, has_recording || network.is_complete) {
                 common::check_overlap(&neurons, listed)?;
                 let names: HashSet<&String> = listed.names.iter().collect();
@@ -194,7 +197,7 @@ impl ReadNetwork {
     }
 }
 
-/// The table `edges`. `extra` has a row for each of the first edges.
+/// The table `edges`. `extra` has the file's other columns, and no rows for the unlisted pairs that end `edges`.
 fn edge_table(neurons: &Neurons, edges: &[Edge], extra: Table) -> Table {
     let mut table = shared::network::pair_columns(&neurons.names, edges.iter().map(|edge| (edge.source, edge.target)))
         .with("weight", Column::floats(edges.iter().map(|edge| edge.weight)))

@@ -29,7 +29,7 @@ pub struct ReadSpikes {
     /// The array, group or sheet to read, such as `"data/spikes"` or `"cells/2/times"`; items count from 1. It is
     /// needed only if the file has several that could be meant.
     variable: Option<String>,
-    /// How the spikes are laid out. By default the names and values show it.
+    /// How the spikes are laid out. By default it is inferred from the names and the values.
     layout: Option<Layout>,
     #[serde(flatten)]
     recording: RecordingOptions,
@@ -46,8 +46,8 @@ pub struct ReadSpikes {
     /// When the recording stops, in seconds on the file's clock. Spikes from then on are left out. By default, the
     /// stop that the file states, or else the last spike.
     stop_s: Option<f64>,
-    /// Whether a `select` that matches nothing gives a recording with no spikes, and not an error. A well that the file
-    /// lists does so in any case.
+    /// Whether a `select` that matches nothing gives a recording with no spikes, and not an error. Selecting a silent
+    /// well that the file lists is never an error.
     #[schemars(extend("default" = false))]
     allow_empty: bool,
     #[serde(flatten)]
@@ -96,10 +96,11 @@ impl ReadSpikes {
         }
     }
 
+    /// Applies the keys for positions, `select`, `onsets`, `start_s` and `stop_s` to what the file holds.
     fn refine(&self, mut spikes: Spikes, context: &Context) -> Result<Spikes> {
         let count = spikes.recording.trains.len();
         if let Some(positions) = self.neurons.positions(&self.path, &self.text, count, context)? {
-            // A bare list of events cannot show the silent neurons, and a table of positions can.
+            // A list of spikes omits the silent neurons, so a table of positions may add them.
             if let (Positions::ByName(listed), false) = (&positions, spikes.lists_neurons) {
                 common::check_overlap(&spikes.recording.neurons, listed)?;
                 spikes.relist(listed.clone());
@@ -112,7 +113,7 @@ impl ReadSpikes {
         let last_s = spikes.recording.last_spike_s();
         spikes.keep(&kept);
         let recording = &mut spikes.recording;
-        // A well that falls quiet was still being recorded.
+        // The selected neurons may fall silent early, but they were recorded for as long as the others in the file.
         if let (None, Some(last_s)) = (self.stop_s.or(recording.clock.stop_s), last_s)
             && recording.last_spike_s() < Some(last_s)
         {
@@ -129,7 +130,7 @@ impl ReadSpikes {
         Ok(spikes)
     }
 
-    /// The places of the neurons that `select` keeps. A listed well may have none.
+    /// The indices of the neurons that `select` keeps. There may be none for a well that the file lists.
     fn selected(&self, spikes: &Spikes, context: &Context) -> Result<Vec<usize>> {
         let (neurons, wells) = (&spikes.recording.neurons, &spikes.wells);
         let (kept, idle) = (self.neurons.places(neurons, context), self.neurons.idle_patterns(neurons, wells));

@@ -1,4 +1,4 @@
-//! Settles when a recording of spikes starts and stops.
+//! Decides when a recording of spikes starts and stops.
 
 use anyhow::{Result, bail};
 

@@ -8,7 +8,7 @@ impl ArrayTable {
     /// Names the format and its version.
     pub const MAGIC: &[u8; 16] = b"spikerun-array-1";
 
-    /// `contents` names the content of each array's file. No path is stored, so the files may move.
+    /// `contents` identifies each array's file by its content. No path is stored, so the files may move.
     pub fn encode(&self, contents: &[String]) -> Result<Vec<u8>> {
         let mut bytes = Self::MAGIC.to_vec();
         serde_json::to_writer(&mut bytes, &(contents, self))?;
@@ -19,7 +19,7 @@ impl ArrayTable {
         Ok(bytes)
     }
 
-    /// Gives the table, whose arrays have no paths yet, and the names of the content of their files.
+    /// Returns the table, whose arrays have no paths yet, and the `contents` that it was encoded with.
     pub fn decode(bytes: &[u8]) -> Result<(Self, Vec<String>)> {
         let body = bytes.strip_prefix(Self::MAGIC).context("not a stored array")?;
         let end = body.iter().position(|&byte| byte == b'\n').context("a stored array is cut short")?;

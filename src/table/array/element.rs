@@ -1,4 +1,4 @@
-//! Numbers in binary.
+//! The binary types of numbers, and their conversion to `f64`.
 
 use multiversion::multiversion;
 use schemars::JsonSchema;
@@ -61,19 +61,19 @@ impl NumberType {
     }
 }
 
-/// Where the runs of numbers that are to be converted lie, and where they go. All distances count numbers.
+/// The layout of a strided conversion: `count` runs of `length` numbers each. All strides count numbers, not bytes.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Runs {
     pub count: usize,
     pub length: usize,
-    /// The distances from one run to the next, and from one number of a run to the next, in the bytes.
+    /// The strides in the input: from one run to the next, and from one number of a run to the next.
     pub from: [usize; 2],
-    /// The distance from one run to the next in the output, where the numbers of a run are neighbours.
+    /// The stride from one run to the next in the output, where each run is contiguous.
     pub to: usize,
 }
 
 impl Element {
-    /// Every whole number in `bytes`.
+    /// Decodes all the numbers in `bytes`. An incomplete one at the end is ignored.
     pub fn decode(self, bytes: &[u8]) -> Vec<f64> {
         let mut values = vec![0.0; bytes.len() / self.kind.size()];
         let runs = Runs { count: 1, length: values.len(), from: [0, 1], to: 0 };
@@ -94,7 +94,7 @@ impl Element {
     }
 }
 
-/// Converts runs of little-endian numbers.
+/// Converts runs of little-endian numbers to `f64`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn widen(kind: NumberType, bytes: &[u8], runs: Runs, out: &mut [f64]) {
     match kind {
@@ -118,7 +118,8 @@ fn each<const SIZE: usize>(bytes: &[u8], runs: Runs, out: &mut [f64], convert: i
     const STRIP: usize = 8;
     let numbers = bytes.as_chunks::<SIZE>().0;
     if (runs.length, runs.from[1], runs.to) == (STRIP, 1, STRIP) {
-        // These are the frames of voltage for a filter, in which the general loop would take longer than the filter.
+        // A fast path for the blocks of 8 channels that the voltage filter reads. The general loop would take longer
+        // than the filter.
         for (run, to) in out.as_chunks_mut::<STRIP>().0[..runs.count].iter_mut().enumerate() {
             convert_all(&numbers[run * runs.from[0]..][..STRIP], to, &convert);
         }
@@ -146,6 +147,7 @@ fn convert_all<const SIZE: usize>(from: &[[u8; SIZE]], to: &mut [f64], convert: 
     }
 }
 
+/// Decodes an IEEE 754 half-precision float.
 fn half(bits: u16) -> f64 {
     let (exponent, fraction) = (i32::from(bits >> 10 & 0x1F), f64::from(bits & 0x3FF));
     let size = match exponent {

@@ -1,7 +1,7 @@
 //! Tables whose numbers stay in the file that they came in, and are read in blocks.
 //!
-//! A recording of many gigabytes is never copied or widened as a whole. The cache keeps an [`ArrayTable`], which says
-//! where the numbers lie, and whoever needs them opens a [`BlockReader`].
+//! A recording of many gigabytes is never copied or converted to floats as a whole. The cache keeps an [`ArrayTable`],
+//! which says where the numbers lie, and a step that needs them opens a [`BlockReader`].
 
 mod codec;
 mod element;
@@ -42,7 +42,7 @@ pub enum Place {
     Dataset(String),
 }
 
-/// Which numbers are neighbours in the file.
+/// The order in which the numbers are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Order {
     /// All the channels of one frame come before the next frame.
@@ -65,7 +65,8 @@ pub struct Channel {
 pub struct Channels {
     pub array: FileArray,
     pub selected: Vec<Channel>,
-    /// A second array with as many frames and channels, and the share of it that is subtracted from the first.
+    /// A second array of the same shape, such as the neuropil, and the factor with which it is subtracted from the
+    /// first.
     pub background: Option<(FileArray, f64)>,
 }
 
@@ -117,7 +118,7 @@ impl Channels {
         [&mut self.array].into_iter().chain(self.background.iter_mut().map(|(array, _)| array))
     }
 
-    /// Reads some frames of some of the selected channels, once.
+    /// Reads a range of frames of a range of the selected channels. For repeated reads, keep a [`BlockReader`] open.
     pub fn read(&self, channels: Range<usize>, frames: Range<usize>) -> Result<Vec<Vec<f64>>> {
         BlockReader::open(self)?.traces(channels, frames)
     }

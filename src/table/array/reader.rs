@@ -8,7 +8,7 @@ use super::element::{Runs, widen};
 use super::tiles::{Tile, Tiles};
 use super::{Channel, Channels, Order};
 
-/// Interleaved frames are fetched about this many bytes at a time, when traces are picked out of them.
+/// When traces are read from an interleaved file, about this many bytes of frames are fetched at a time.
 const STRIP_BYTES: usize = 1 << 20;
 
 /// An open array. Each thread needs one of its own, and reads fastest by going forward through the frames.
@@ -27,7 +27,7 @@ impl<'a> BlockReader<'a> {
         Ok(Self { selected: &channels.selected, tiles: Tiles::open(&channels.array)?, background })
     }
 
-    /// The values of each of some selected channels in some frames.
+    /// A trace over `frames` for each in a range of the selected channels.
     pub fn traces(&mut self, channels: Range<usize>, frames: Range<usize>) -> Result<Vec<Vec<f64>>> {
         let channels = &self.selected[channels];
         let mut traces = stored_traces(&mut self.tiles, channels, &frames)?;
@@ -42,7 +42,7 @@ impl<'a> BlockReader<'a> {
         Ok(traces)
     }
 
-    /// Fills the start of each row of `out` with the values of some selected channels in one frame, from `first` on.
+    /// Fills row i of `out`, from its start, with the values of a range of the selected channels in frame `first + i`.
     ///
     /// The frames of all the selected channels are fetched, so that a call for other channels reads nothing again.
     pub fn frames<const WIDTH: usize>(
@@ -71,7 +71,7 @@ impl<'a> BlockReader<'a> {
     }
 }
 
-/// The shortest range of the array's channels that holds all of these.
+/// The shortest range of the array's channels that includes all the given ones.
 fn span(channels: &[Channel]) -> Range<usize> {
     let indices = || channels.iter().map(|channel| channel.index);
     indices().min().unwrap_or(0)..indices().max().map_or(0, |last| last + 1)
@@ -126,7 +126,7 @@ fn overlap(one: &Range<usize>, other: &Range<usize>) -> Option<Range<usize>> {
     Some(one.start.max(other.start)..one.end.min(other.end)).filter(|shared| !shared.is_empty())
 }
 
-/// The place of a number in a tile, and the distances from there to the next frame and to the next channel.
+/// The index of a number in a tile, and the strides to the next frame and to the next channel.
 fn locate(tile: &Tile, order: Order, frame: usize, channel: usize) -> (usize, [usize; 2]) {
     let steps = if order == Order::Interleaved { [tile.channels.len(), 1] } else { [1, tile.frames.len()] };
     ((frame - tile.frames.start) * steps[0] + (channel - tile.channels.start) * steps[1], steps)

@@ -1,4 +1,4 @@
-//! Fetching rectangles of an array from its file, at the width at which they are stored.
+//! Fetching rectangles of an array from its file, in their stored number type.
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -9,7 +9,7 @@ use rust_hdf5::{H5Dataset, H5File};
 
 use super::{FileArray, Order, Place};
 
-/// Reading the unwanted part of a frame this short costs less than a system call to skip it.
+/// Up to this many unwanted bytes of a frame are read, since that costs less than a system call to skip them.
 const SKIPPED_BYTES: usize = 4096;
 /// A compressed chunk has to be unpacked whole, so tiles grow to the edges of chunks, but not beyond this size.
 const LARGEST_TILE_BYTES: usize = 128 << 20;
@@ -25,7 +25,7 @@ pub(super) struct Tile {
 pub(super) struct Tiles<'a> {
     pub array: &'a FileArray,
     source: Source,
-    /// These have the same channels, and their frames follow each other.
+    /// The tiles in memory. They cover the same channels, and consecutive ranges of frames.
     held: Vec<Tile>,
 }
 
@@ -34,7 +34,7 @@ enum Source {
         file: File,
         offset: u64,
     },
-    /// The `axes` are the dataset's sides along which frames and channels run. A side of length 1 need not exist.
+    /// An HDF5 dataset. `axes` are its dimensions for frames and for channels; one of length 1 may be absent.
     Dataset {
         dataset: H5Dataset,
         rank: usize,

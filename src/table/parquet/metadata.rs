@@ -25,10 +25,10 @@ pub fn periods(file: &FileMetaData) -> Vec<String> {
     columns.filter_map(|column| column["field_name"].as_str()).map(str::to_owned).collect()
 }
 
-/// The columns of durations, with the number of their units in a second. Parquet holds them as bare whole numbers.
+/// The columns of durations, each with its ticks per second. Parquet holds durations as bare integers.
 pub fn durations(file: &FileMetaData) -> HashMap<String, f64> {
     let message = value(file, "ARROW:schema").and_then(|encoded| STANDARD.decode(encoded).ok()).unwrap_or_default();
-    // The message follows its length, which newer writers precede with a mark.
+    // The message comes after its 4-byte length. Newer writers put four bytes of 0xFF before that.
     let start = if message.starts_with(&[0xFF; 4]) { 8 } else { 4 };
     let fields = Flatbuffer { bytes: &message, place: start }.target().and_then(|root| root.child(2)?.child(1));
     let duration = |field: Flatbuffer| {

@@ -27,7 +27,7 @@ pub enum Nested {
     AsText,
 }
 
-/// The table in a Parquet file, with the names of the columns that need a word of explanation.
+/// The table in a Parquet file, with the names of the columns that were converted or have a special meaning.
 #[derive(Default)]
 pub struct Contents {
     pub table: Table,

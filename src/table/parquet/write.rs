@@ -25,7 +25,7 @@ const ROWS_PER_GROUP: usize = 1 << 20;
 /// nothing but those blocks.
 pub struct Writer<'a> {
     out: &'a mut dyn Write,
-    /// The first block begins the file.
+    /// `None` until the first block gives the schema.
     file: Option<SerializedFileWriter<Vec<u8>>>,
 }
 

@@ -22,7 +22,7 @@ use records::{Heap, Records};
 
 const MAGIC: [u8; 8] = *b"\x89HDF\r\n\x1A\n";
 
-/// The attributes that some reader asks for, with `*` for any text.
+/// The attributes that are read. `*` is a wildcard.
 const ATTRIBUTES: &[&str] = &[
     "MATLAB_*",
     // Multi Channel Systems
@@ -48,13 +48,14 @@ const ATTRIBUTES: &[&str] = &[
     "value_type",
 ];
 
-/// MATLAB's store for the content of cells and objects, and NWB's copy of its schema.
+/// The groups that are left out of the tree: MATLAB's stores for cells and objects, and NWB's copy of its schema.
 const HIDDEN: [&str; 3] = ["/#refs#", "/#subsystem#", "/specifications"];
 
-/// Deflate packs at most 1,032 bytes into one, so an array that claims more is mostly not in the file.
+/// Deflate compresses by at most 1,032 to 1, so a dataset that claims more than this many times the file's size is
+/// mostly not in the file.
 const MAX_BYTES_PER_BYTE: u64 = 1100;
 
-/// Whether a file has HDF5's signature, which may follow a block of the user's such as MATLAB's header.
+/// Whether a file has HDF5's signature, at its start or after a user block such as MATLAB's header.
 pub fn is_hdf5(file: &mut File) -> Result<bool> {
     let size = file.metadata()?.len();
     for place in
@@ -78,13 +79,13 @@ pub fn read(path: &Path, log: &dyn Log) -> Result<Node> {
         .map_err(|error| anyhow!("not a readable HDF5 file: {error}"))?;
     let size = path.metadata()?.len();
     let max_bytes = size.saturating_mul(MAX_BYTES_PER_BYTE).max(1 << 26);
-    // Every object takes some bytes of the file, so more visits than this go round a loop.
+    // Every object takes some bytes of the file, so a walk that makes more visits than this is in a cycle of links.
     let mut walk = Walk { file, path, max_bytes, visits_left: size / 4, has_objects: false, claims: Claims::new(log) };
     let root = walk.group(&walk.file.root_group(), "", 0)?;
     Ok(if walk.has_objects { objects::resolve(&root, walk.object("/#subsystem#/MCOS", 0).items(), log) } else { root })
 }
 
-/// Unpacks `size` bytes from Blosc, which the HDF5 crate has for its own chunks.
+/// Decompresses `size` bytes of Blosc data. Zarr borrows this codec from the HDF5 crate.
 pub fn unpack_blosc(packed: &[u8], size: usize) -> Result<Vec<u8>> {
     let mut bytes = vec![0; size];
     let length = rust_hdf5::blosc_decompress_ctx(packed, &mut bytes, 1)?;
@@ -96,6 +97,7 @@ pub fn unpack_zstd(packed: &[u8], size: usize) -> Result<Vec<u8>> {
     Ok(reverse_filters_masked_bounded(&FilterPipeline::zstd(0), packed, 0, size)?)
 }
 
+/// The state of a walk through the groups of a file, which builds its tree.
 struct Walk<'a> {
     file: H5File,
     path: &'a Path,
@@ -106,7 +108,7 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// The group or dataset at a path. Damage to it is kept as its description, so that the rest can still be read.
+    /// The group or dataset at a path. A damaged one becomes an unreadable node, so that the rest can still be read.
     fn object(&mut self, path: &str, depth: usize) -> Node {
         let Some(visits_left) = self.visits_left.checked_sub(1).filter(|_| depth <= MAX_DEPTH) else {
             return Node::Unreadable("part of a loop of links, or nested too deeply".to_owned());
@@ -177,7 +179,8 @@ impl Walk<'_> {
         let mut shape: Vec<usize> = dataset.shape()?.iter().map(|&side| side as usize).collect();
         let class = attributes.get("MATLAB_class").map(String::as_str);
         let is_plain = class != Some("char") && !attributes.contains_key(objects::MARK) && element(&datatype).is_some();
-        // Chunks that were never written take no room. Numbers claim their memory when they are read.
+        // A chunked array may be larger than its file, since chunks that were never written take no room. Its memory is
+        // claimed when it is read.
         if bytes > self.max_bytes && !(is_plain && dataset.is_chunked()) {
             bail!("it claims {}, far more than the file holds", text::size(bytes as f64));
         }
@@ -245,7 +248,7 @@ impl Walk<'_> {
         })
     }
 
-    /// The objects that a dataset refers to. Outside a MATLAB file, groups give their paths, as soft links do.
+    /// The objects that a dataset of references points to. Outside a MATLAB file, a group is given as its path.
     fn referred(&mut self, dataset: &H5Dataset, is_cell: bool, depth: usize) -> Result<Vec<Node>> {
         let references = dataset.read_references()?;
         let items = references.iter().map(|reference| match reference.path().filter(|_| reference.file().is_none()) {
@@ -259,7 +262,7 @@ impl Walk<'_> {
     }
 }
 
-/// Whether a type's numbers fill their bytes, so that the bytes can be read as they are.
+/// Whether a number type uses every bit of its bytes, so that the bytes can be decoded directly.
 fn is_unpacked(datatype: &DatatypeMessage) -> bool {
     match datatype {
         DatatypeMessage::FixedPoint { size, bit_precision, .. }
@@ -313,6 +316,8 @@ fn element(datatype: &DatatypeMessage) -> Option<Element> {
     Some(Element { kind: NumberType::of(letter, *size as usize)?, is_big_endian: *order == ByteOrder::BigEndian })
 }
 
+/// A MATLAB sparse matrix, which is stored as a group: `jc` starts the columns, `ir` has the rows and `data` the
+/// values.
 fn sparse(group: &Node, rows: usize, log: &dyn Log) -> Result<Node> {
     // A matrix of zeros has only the starts of its columns.
     let part = |name: &str| group.get(name).map_or(Ok(Vec::new()), |_| group.values_at(name, log));

@@ -18,7 +18,7 @@ use crate::formats::arrays::array::{Array, Storage};
 use crate::formats::arrays::node::Node;
 use crate::formats::log::Claims;
 
-/// The bytes with which a record refers to a text of variable length.
+/// The size of the reference that a record holds in place of a variable-length string.
 const REFERENCE_BYTES: usize = 16;
 
 #[derive(Clone)]
@@ -29,7 +29,7 @@ pub struct Records {
     pub size: usize,
 }
 
-/// Where a file keeps its texts of variable length. The HDF5 crate reads them only for a dataset of nothing else.
+/// The global heap, where a file keeps variable-length strings. The HDF5 crate cannot read those inside records.
 pub struct Heap<'a> {
     pub file: &'a Path,
     /// The byte from which the file's addresses count.
@@ -72,7 +72,7 @@ impl Records {
         }))
     }
 
-    /// The same `width` bytes of every record, end to end.
+    /// The `width` bytes at `offset` in every record, concatenated.
     fn part(&self, offset: usize, width: usize) -> Result<Bytes> {
         let mut bytes = Vec::new();
         for record in self.dataset.read_raw_bytes()?.chunks(self.size.max(1)) {
@@ -85,6 +85,7 @@ impl Records {
 }
 
 impl Heap<'_> {
+    /// The bytes that a reference points to. `collections` caches the parts of the heap that have been read.
     fn object(
         &self,
         reference: &[u8],

@@ -74,7 +74,7 @@ pub fn characters(rows: usize, units: &[f64]) -> Node {
     Node::Texts((0..rows.min(units.len())).map(row).collect())
 }
 
-/// What the readers of all the parts of a file share.
+/// The state that all the [`Reader`]s of one file share.
 struct File<'a> {
     is_big_endian: bool,
     claims: Claims<'a>,
@@ -93,6 +93,7 @@ impl File<'_> {
     }
 }
 
+/// A cursor over the data elements in one part of a file.
 #[derive(Clone)]
 struct Reader<'a> {
     file: &'a File<'a>,
@@ -108,7 +109,7 @@ impl Reader<'_> {
         *self = ahead;
         let mut inner = self.file.reader(Stream::compressed(self.stream.read(packed)?), 0);
         let (name, node) = inner.array(0)?;
-        // A large array is verified when it is read.
+        // The checksum of a large array is verified only when its values are read.
         if node.sides().is_none() || inner.rest.start <= MAX_EAGER_BYTES {
             inner.stream.verify(inner.rest.start)?;
         }
@@ -130,7 +131,7 @@ impl Reader<'_> {
     /// The type of the next data element, and where its content lies.
     fn element(&mut self) -> Result<(u32, Range<usize>)> {
         let tag = self.word()?;
-        // Four bytes or fewer share a word with their type.
+        // In the small-element format, one word holds both size and type, and up to four bytes of data follow.
         if let size @ 1.. = (tag >> 16) as usize {
             let start = self.skip(4)?.start;
             ensure!(size <= 4, CUT_SHORT);
@@ -144,7 +145,7 @@ impl Reader<'_> {
         Ok((tag, content))
     }
 
-    /// Reads bytes, each of which will take `growth` bytes of memory.
+    /// Reads a range of bytes, after claiming `growth` bytes of memory for each of them.
     fn fetch(&self, content: Range<usize>, growth: usize) -> Result<Bytes> {
         self.file.claims.add(content.len().saturating_mul(growth))?;
         self.stream.read(content)
@@ -270,7 +271,8 @@ impl Reader<'_> {
         Ok(if count == 1 { items.remove(0) } else { Node::cells(shape, true, items) })
     }
 
-    /// An object is the name of its type system and of its class, and an array that refers to its properties.
+    /// Reads an object, which is stored as the name of its type system, that of its class, and a reference to its
+    /// properties.
     fn object(mut self, depth: usize) -> Result<Node> {
         let (system, class, (_, content)) = (self.text()?, self.text()?, self.array(depth + 1)?);
         ensure!(system == "MCOS");

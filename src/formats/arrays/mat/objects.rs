@@ -11,7 +11,7 @@ use crate::formats::arrays::array::{Array, product};
 use crate::formats::arrays::node::{Group, MAX_DEPTH, Node};
 use crate::formats::log::{Claims, Log};
 
-/// What any other object is called in messages.
+/// The description, in messages, of an object of any other class.
 pub const UNREAD: &str = "a MATLAB object or function, which is not read; save its numbers as a plain array";
 
 /// The attribute that marks a reference, as in a -v7.3 file.
@@ -38,13 +38,14 @@ pub fn resolve(root: &Node, cells: &[Node], log: &dyn Log) -> Node {
 struct Store<'a> {
     cells: &'a [Node],
     index: Vec<u8>,
-    /// Every object takes some bytes of the index, so more reads than it has bytes go round a loop.
+    /// Every object takes some bytes of the index, so more reads than the index has bytes mean a cycle of references.
     reads_left: Cell<usize>,
     claims: Claims<'a>,
 }
 
 impl Store<'_> {
-    /// Replaces the references in a tree. Those within a property have no mark.
+    /// Replaces the references in a tree. Within a property they lack [`MARK`], and are recognised by their six
+    /// numbers.
     fn tree(&self, node: &Node, is_property: bool, depth: usize) -> Result<Node> {
         self.claims.add(Claims::NODE_BYTES)?;
         ensure!(depth <= 2 * MAX_DEPTH, "objects are nested too deeply");
@@ -79,7 +80,7 @@ impl Store<'_> {
         Ok(texts)
     }
 
-    /// The 32-bit number that is `number` places after the byte `start` of the index.
+    /// The 32-bit word with this `number`, counting from the byte `start` of the index.
     fn word(&self, start: usize, number: usize) -> Result<usize> {
         let raw = self.index.get(start.saturating_add(number.saturating_mul(4))..).and_then(<[u8]>::first_chunk);
         Ok(u32::from_le_bytes(*raw.context(DAMAGED)?) as usize)
@@ -114,7 +115,8 @@ impl Store<'_> {
         convert(self, &self.properties(region, record, depth)?)
     }
 
-    /// A record is a count and that many triples of name, kind and value, padded to an even number of words.
+    /// The properties in one record of a region. A record is a count and that many triples of name, kind and value,
+    /// padded to an even number of words.
     fn properties(&self, region: usize, record: usize, depth: usize) -> Result<Node> {
         let mut start = 0;
         for _ in 0..record {
@@ -161,7 +163,8 @@ impl Store<'_> {
         Ok(Node::table([(name, times)].into_iter().chain(columns).collect()))
     }
 
-    /// The words are a version, the number of sides, the sides, the length of each text, and then UTF-16.
+    /// A `string` array is saved as 64-bit words: a version, the number of dimensions, the shape, the length of each
+    /// text, and then the texts in UTF-16.
     fn string(&self, properties: &Node) -> Result<Node> {
         let saved = properties.required("any")?;
         let rounded = self.numbers(saved)?;
@@ -174,7 +177,7 @@ impl Store<'_> {
         let count = product(&shape.iter().map(|&side| side as usize).collect::<Vec<_>>());
         let (lengths, packed) = count.and_then(|count| rest.split_at_checked(count)).context(DAMAGED)?;
         let mut units = packed.iter().flat_map(|word| [0, 16, 32, 48].map(|shift| (word >> shift) as u16));
-        // A missing text has the largest length.
+        // MATLAB marks a `<missing>` string with the largest possible length.
         let text = |&length: &u64| {
             let length = if length == u64::MAX { 0 } else { length as usize };
             String::from_utf16_lossy(&units.by_ref().take(length).collect::<Vec<_>>())

@@ -56,7 +56,7 @@ impl Stream {
         Ok(bytes.into())
     }
 
-    /// Goes on to the `end` of the variable, where its checksum is, and frees the inflater.
+    /// Inflates up to the `end` of the variable, which makes the decoder compare its checksum, and frees the inflater.
     pub fn verify(&self, end: usize) -> Result<()> {
         if let Self::Compressed(_, kept) = self {
             self.read(end..end)?;

@@ -8,23 +8,23 @@ use crate::formats::log::Claims;
 
 pub const DAMAGED: &str = "the pickle is damaged";
 
-/// A place among a pickle's values. Containers are shared and filled in later, so they cannot own their items.
+/// An index into a pickle's values. Containers are shared and filled in later, so they hold ids and not their items.
 pub type Id = usize;
 
 pub enum Value<'a> {
     Nothing,
-    /// It fits in 64 bits, with or without a sign.
+    /// An integer that fits in an `i64` or a `u64`.
     Integer(i128),
     Float(f64),
     Text(&'a [u8]),
     Bytes(&'a [u8]),
     /// A list, a tuple or a set.
     Sequence(Vec<Id>),
-    /// Keys and values in turn.
+    /// Alternating keys and values.
     Dictionary(Vec<Id>),
     /// The name of a class or function, without its module.
     Global(&'a [u8]),
-    /// A call that was never made, with the state and the items that its result was then given.
+    /// A call that Python would make, with the state and the items that the pickle then adds to its result.
     Call {
         callee: Id,
         arguments: Id,
@@ -166,7 +166,7 @@ impl<'a> Machine<'a> {
         Ok(self.take(size)?.iter().rfold(0, |value, &byte| value << 8 | usize::from(byte)))
     }
 
-    /// Takes bytes that follow their own count, which takes `size` bytes.
+    /// Takes a length of `size` bytes, and then that many bytes.
     fn counted(&mut self, size: usize) -> Result<&'a [u8]> {
         let count = self.unsigned(size)?;
         self.take(count)

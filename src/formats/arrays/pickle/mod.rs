@@ -28,16 +28,16 @@ pub fn read(bytes: &[u8], log: &dyn Log) -> Result<Node> {
     Builder { values, budget: Cell::new(8 * bytes.len()), claims }.node(top, 0)
 }
 
-/// Makes a tree of the values that a pickle has left.
+/// Builds a tree from the values of a pickle.
 struct Builder<'a> {
     values: Vec<Value<'a>>,
-    /// A pickle can name one list over and over, and so unfold into far more than its size.
+    /// How many more items may be built. A pickle can refer to one list many times, and so expand far beyond its size.
     budget: Cell<usize>,
     claims: Claims<'a>,
 }
 
 impl Builder<'_> {
-    /// Accounts for `count` things that take `bytes` each.
+    /// Takes `count` items from the budget, and claims `bytes` of memory for each.
     fn spend(&self, count: usize, bytes: usize) -> Result<()> {
         self.budget
             .set(self.budget.get().checked_sub(count).context("the pickle unfolds into far more than its own size")?);
@@ -88,7 +88,8 @@ impl Builder<'_> {
         })
     }
 
-    /// Bare numbers make an array, and anything else a list. An array of one spike is a train, and not a bare number.
+    /// A sequence of scalars becomes an array, and any other a list. An array of length 1 is no scalar, since it may be
+    /// a train with one spike.
     fn sequence(&self, items: &[Id], shape: Vec<usize>, depth: usize) -> Result<Node> {
         self.spend(items.len(), 16)?;
         let integer = |&item: &Id| if let Value::Integer(value) = self.values[item] { Some(value) } else { None };
@@ -100,7 +101,7 @@ impl Builder<'_> {
         let bare = |&item: &Id| match self.values[item] {
             Value::Integer(value) => Some(value as f64),
             Value::Float(value) => Some(value),
-            // Padding, as pandas and `zip_longest` make it.
+            // `None` among numbers is padding, as pandas and `zip_longest` write it.
             Value::Nothing => Some(f64::NAN),
             _ => None,
         };

@@ -23,7 +23,7 @@ use crate::table::Texts;
 
 /// What the rows of a list stand for.
 enum Rows {
-    /// Each row is one spike, whose amplitude may be in a column.
+    /// Each row is one spike. The column, if any, has its amplitude.
     Spikes(Option<usize>),
     /// Each row is a frame, and a column counts its spikes.
     Counts(usize),
@@ -31,7 +31,7 @@ enum Rows {
     Sizes(usize),
 }
 
-/// Reads a sheet whose times, unless their column says otherwise, are in the `stated` unit.
+/// Reads a list of spikes. `stated` is a unit of time from outside the sheet, and goes before the column's own.
 pub fn read(sheet: &Sheet, stated: Option<TimeUnit>, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let (neuron_columns, time) = columns(sheet, request, log)?;
     let (times, unit) = times::read(sheet, time, log).or_else(|error| sheet.check_whole_lines().and(Err(error)))?;
@@ -105,7 +105,8 @@ fn columns(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<(Vec<usize
     Ok((owners, time))
 }
 
-/// What the `unused` columns show the rows to be. A table in long form comes with the neuron and the time of each row.
+/// Decides from the `unused` columns whether a row is a spike or a frame. `long` has the neuron and the time of each
+/// row, and is given only for a table in long form.
 fn meaning(
     sheet: &Sheet,
     unused: &[usize],
@@ -137,7 +138,8 @@ fn meaning(
         (Some(column), ..) | (_, &[&column], _) => column,
         (_, _, &[column]) if is_said_to_be_raster || is_flag(&column) => column,
         (_, [], []) => return Ok(spikes),
-        // Neurons that are driven together fire at the same times, and their spikes may have sizes.
+        // Neurons with a common input can fire at the same times, so a list of spikes with amplitudes may look like a
+        // long table.
         _ if request.layout.is_some()
             || candidates.iter().all(|&column| sheet.name(column).to_lowercase().starts_with("amp")) =>
         {

@@ -11,13 +11,15 @@ use crate::formats::log::Log;
 use crate::formats::request::{Axis, Layout, Unstated};
 use crate::formats::text::number::is_whole;
 
-/// What the entries of a matrix are like.
+/// The statistics of a matrix's values from which its layout is guessed.
 pub struct Survey {
     nonzero: usize,
+    /// Whether any value is NaN.
     has_gaps: bool,
+    /// Whether every value is NaN or a whole number that is not negative.
     pub are_counts: bool,
     pub largest: f64,
-    /// Whether nine steps in ten go up, as they do in spike times with a few out of order, and never in a trace.
+    /// Whether at least 90% of the steps between values go up, as in spike times with a few out of order.
     is_mostly_rising: bool,
 }
 
@@ -77,10 +79,10 @@ pub fn of(matrix: &Matrix, log: &dyn Log) -> Result<Layout> {
     }
 }
 
-/// Whether one of the first two lines of a narrow matrix could number neurons.
+/// Whether the first or second field of a matrix with two or three fields could be neuron numbers.
 fn has_neuron_line(matrix: &Matrix, log: &dyn Log) -> Result<bool> {
     let lines = matrix.lines(if matrix.columns <= 3 { Axis::Columns } else { Axis::Rows }, log)?;
-    // Two trains of sample numbers are whole too, but they never repeat a number, as neurons that fire again do.
+    // Spike times in samples are whole numbers too, but they never repeat, whereas a neuron's number does.
     let numbers_neurons = |line: &Vec<f64>| {
         let is_short_list = line.len() <= 3 || (line.len() <= 20 && (line[0] <= 1.0 || !line.is_sorted()));
         line.iter().all(|&value| value >= 0.0)

@@ -63,7 +63,8 @@ pub fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Spi
     }
 }
 
-/// The variable that holds the spikes: `start` if the user has named one that can, or else the only one below it.
+/// The variable that holds the spikes: `start` if it is a table or the user has chosen it, or else the only candidate
+/// below it.
 pub fn find(start: Variable, request: &Request, log: &dyn Log) -> Result<Variable> {
     let (node, is_named) = (&start.node, request.variable.is_some());
     let is_chosen = (request.time_column.is_some() && request.neuron_column.is_some() && !node.members().is_empty())
@@ -75,7 +76,7 @@ pub fn find(start: Variable, request: &Request, log: &dyn Log) -> Result<Variabl
     if is_chosen { Ok(start) } else { start.only("spikes", &[&could_be_spikes, &is_train, &is_table], log) }
 }
 
-/// Whether a group holds trains end to end with an index to them, as NWB's table of units does.
+/// Whether a group holds concatenated trains and an index of their ends, as NWB's table of units does.
 pub fn is_units(variable: &Variable) -> bool {
     variable.node.get("spike_times").is_some() && variable.node.get("spike_times_index").is_some()
 }

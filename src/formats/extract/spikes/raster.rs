@@ -15,7 +15,8 @@ use crate::text;
 /// More spikes than any neuron fires in a frame, however long.
 pub const MAX_IN_A_FRAME: f64 = 10_000.0;
 
-/// A whole number is that many spikes. With `layout = "raster"`, other values are each one spike of that amplitude.
+/// Reads a raster of spike counts. If some values are not counts, `layout = "raster"` is needed, and each value above 0
+/// is one spike of that amplitude.
 pub fn read(matrix: &Matrix, times: Option<Times>, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let survey = Survey::of(matrix);
     if !survey.are_counts && request.layout != Some(Layout::Raster) {

@@ -17,11 +17,12 @@ pub struct Spikes {
 }
 
 impl Spikes {
+    /// A recording whose file lists all its neurons, silent ones included.
     pub fn listed(recording: Recording) -> Self {
         Self { recording, lists_neurons: true, omits_silent: false, wells: Vec::new() }
     }
 
-    /// Takes a list of the neurons, which may add silent ones. Any that it lacks come after it.
+    /// Puts the neurons in the order of `listed`, which may add silent ones. Neurons that it lacks go at the end.
     pub fn relist(&mut self, mut listed: Neurons) {
         let Recording { neurons, trains, .. } = &mut self.recording;
         let mut unlisted: HashMap<&String, usize> = neurons.names.iter().zip(0..).collect();
@@ -38,7 +39,7 @@ impl Spikes {
         (*neurons, self.lists_neurons, self.omits_silent) = (listed, true, false);
     }
 
-    /// Keeps the neurons at these places, which ascend.
+    /// Keeps the neurons with these indices, which must ascend.
     pub fn keep(&mut self, places: &[usize]) {
         keep_neurons(&mut self.recording.neurons, places);
         keep(&mut self.recording.trains, places);

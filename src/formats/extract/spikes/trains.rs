@@ -32,7 +32,7 @@ pub fn of_trains(
     Ok(Spikes::listed(Recording::new(neurons, clock, trains.into_iter().map(train).collect())))
 }
 
-/// Cuts trains that lie end to end at their `ends`, which come from the variable `index`.
+/// Splits concatenated trains at their `ends`. `index` names the variable that gave the ends, for the error.
 pub fn split(values: &[f64], ends: &[f64], index: &str) -> Result<Vec<Vec<f64>>> {
     let starts = || [0.0].into_iter().chain(ends.iter().copied());
     if !starts().is_sorted() || !starts().all(is_whole) || starts().last() != Some(values.len() as f64) {
@@ -89,7 +89,7 @@ pub fn from_matrix(matrix: &Matrix, stated: Option<TimeUnit>, request: &Request,
     of_trains(matrix.neurons(axis, log)?, lines, stated, request, log)
 }
 
-/// The axis, if any, whose lines each ascend; the shorter if both do. Lines of one value show nothing.
+/// Whether every row or every column ascends, as spike trains do. If both do, the labelled or shorter side wins.
 pub fn sorted_axis(matrix: &Matrix) -> Option<Axis> {
     let shorter = matrix.labelled_axis.unwrap_or(matrix.shorter_axis());
     [shorter, shorter.other()]
@@ -97,13 +97,13 @@ pub fn sorted_axis(matrix: &Matrix) -> Option<Axis> {
         .find(|&axis| (axis == shorter || matrix.count(axis.other()) > 1) && is_sorted(matrix, axis))
 }
 
-/// Whether each line ascends from its start up to its padding.
+/// Whether each row or column, as `axis` says, ascends from its start up to its padding.
 fn is_sorted(matrix: &Matrix, axis: Axis) -> bool {
     let mut last = HashMap::new();
     let mut is_sorted = true;
     matrix.for_each_nonzero(axis, |line, place, value| {
         if is_sorted && !value.is_nan() {
-            // Only the first time can be the zero that is not visited.
+            // Zeros are not visited, and only the first time of a train may be 0.
             let before = last.insert(line, (place, value));
             is_sorted = before.map_or(place <= 1, |(earlier, time)| earlier + 1 == place && time < value);
         }

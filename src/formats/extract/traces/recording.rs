@@ -16,8 +16,8 @@ pub struct Traces {
     pub clock: Clock,
     pub times: FrameTimes,
     pub values: Values,
-    /// Whether some traces end early, as those of a short plane do. Their last frames are NaN, and the user has been
-    /// told.
+    /// Whether some traces end early and are padded with NaN, as in a short suite2p plane. The user has had a note of
+    /// it.
     pub is_padded: bool,
 }
 
@@ -41,7 +41,7 @@ impl Traces {
         if let untimed @ 1.. = are_kept.iter().filter(|&&is_kept| !is_kept).count() {
             log.warn(format!("left out {} whose time is NaN", text::count(untimed, "frame")));
         }
-        // A time that is repeated anywhere else is an error.
+        // Only the last frame may repeat a time. A repeat anywhere else is an error in `frames::clock`.
         if let [_, .., before, last] = times[..]
             && before == last
         {
@@ -60,7 +60,7 @@ impl Traces {
         Ok(Self { neurons, clock, times: FrameTimes::Listed { times_s }, values, is_padded: false })
     }
 
-    /// The lines of a matrix, at the rate that the user gives or at the times in the line that `time_column` numbers.
+    /// Traces from a bare matrix. They are timed by `rate_hz`, or by the trace whose number `time_column` gives.
     pub fn untimed(neurons: Neurons, mut values: Values, request: &Request, log: &dyn Log) -> Result<Self> {
         if let Some(&Label::Number(number)) = request.time_column.as_ref() {
             request.mark_used(&["time_column"]);
@@ -81,7 +81,7 @@ impl Traces {
         Self::at_rate(neurons, values, 0.0, rate_hz)
     }
 
-    /// Keeps the neurons at these places, which ascend.
+    /// Keeps the neurons with these indices, which must ascend.
     pub fn keep(&mut self, places: &[usize]) {
         verdicts::keep_neurons(&mut self.neurons, places);
         self.values.keep(places);

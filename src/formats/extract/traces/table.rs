@@ -69,7 +69,7 @@ fn from_long_form(sheet: &Sheet, time: usize, request: &Request, log: &dyn Log) 
     )
 }
 
-/// A first column with no name, if it holds fractions: pandas writes an index of times so.
+/// The first column, if it has no name and holds fractions. That is how pandas writes an index of times.
 fn unnamed_times(sheet: &Sheet) -> Option<usize> {
     let is_unnamed = sheet.header.is_some() && sheet.name(0).is_empty();
     (is_unnamed && !sheet.finite_numbers(0).ok()?.into_iter().all(is_whole)).then_some(0)

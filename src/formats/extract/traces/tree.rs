@@ -16,7 +16,7 @@ use crate::formats::names::Role;
 use crate::formats::request::{Axis, Label, Request};
 use crate::neuro::recording::Neurons;
 
-/// The variable that holds the traces: `start` if it can, or else the only one below it.
+/// The variable that holds the traces: `start` if it has a fitting shape, or else the only candidate below it.
 pub fn find(start: Variable, log: &dyn Log) -> Result<Variable> {
     let is_matrix = |variable: &Variable| {
         let node = &variable.node;
@@ -62,7 +62,7 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
     };
     let times = times_beside(variable, shape, request)?;
     let (neurons, values) = if children.is_empty() {
-        // The neurons are on the side that the times do not fit.
+        // The neurons are on the side whose length differs from the number of times.
         let misfits = [(Axis::Rows, shape[0]), (Axis::Columns, shape[1])]
             .map(|(axis, side)| times.as_ref().filter(|times| times.node.size() != side as f64).map(|_| axis));
         let axis = request
@@ -94,7 +94,7 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
     Ok(traces)
 }
 
-/// The axis along which a vector is one line.
+/// Whether a vector is stored as one row or as one column.
 fn vector_axis(vector: &Node) -> Axis {
     if vector.matrix_shape().is_ok_and(|[rows, _]| rows == 1) { Axis::Rows } else { Axis::Columns }
 }

@@ -19,20 +19,22 @@ pub struct Sheet {
     pub header: Option<Vec<String>>,
     /// The settings that an instrument wrote around the table, each with its name.
     pub settings: Vec<(String, Vec<String>)>,
-    /// The unit of time that the file gives a column apart from its name. The list may be shorter than the header.
+    /// The unit of time of each column, where metadata or a row of units gives one. The list may be shorter than the
+    /// header.
     time_units: Vec<Option<TimeUnit>>,
     width: usize,
     body: Body,
 }
 
 enum Body {
-    /// With the cells come the style of their numbers, and the first row that follows a blank line.
+    /// Cells of text, the style of their numbers, and the first row that follows a blank line, if any does.
     Written(Grid, NumberStyle, Option<usize>),
+    /// Columns from a format that stores their types.
     Typed(Vec<Column>),
 }
 
 impl Sheet {
-    /// Takes columns of one length.
+    /// A sheet of typed columns, which must have one length.
     pub fn of_columns(header: Option<Vec<String>>, columns: Vec<Column>) -> Self {
         Self { header, settings: Vec::new(), time_units: Vec::new(), width: columns.len(), body: Body::Typed(columns) }
     }
@@ -113,7 +115,7 @@ impl Sheet {
         }
     }
 
-    /// The error of having no column that holds `what`.
+    /// The error for a sheet in which no column of `what` was found. It asks the user to set `key`.
     pub fn lacks(&self, what: &str, key: &'static str) -> anyhow::Error {
         let among = match &self.header {
             Some(header) => format!("the columns {}", text::quoted_list(header, 12)),
@@ -210,7 +212,7 @@ impl Sheet {
             > rows.len()
     }
 
-    /// Whether a column has words and not one number.
+    /// Whether a column holds text and no number at all.
     pub fn is_remarks(&self, column: usize) -> bool {
         let readings = || (0..self.rows()).map(|row| (self.cell(row, column), self.number(row, column)));
         let is_value = |(cell, value): (Cell, Result<f64>)| {
@@ -239,7 +241,7 @@ impl Sheet {
         Ok(())
     }
 
-    /// Warns of the first blank line, for a table whose rows count by their place.
+    /// Warns of the first blank line. It is for tables in which the position of a row gives its neuron or frame.
     pub fn warn_of_blank_line(&self, log: &dyn Log) {
         if let Body::Written(_, _, Some(row)) = self.body {
             log.warn(format!(

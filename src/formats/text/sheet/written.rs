@@ -83,7 +83,7 @@ impl Sheet {
         Ok(Self { time_units, ..Self::below(names, grid, first, options)? })
     }
 
-    /// The rows of a grid from `first` on.
+    /// A sheet of the rows of a grid from `first` on, under the given header.
     pub fn below(header: Option<Vec<String>>, mut grid: Grid, first: usize, options: &TextOptions) -> Result<Self> {
         // A header with a line break in a cell takes more than one line.
         let is_one_line = header.as_ref().is_some_and(|names| !names.iter().any(|name| name.contains('\n')));
@@ -121,8 +121,8 @@ impl Sheet {
     }
 }
 
-/// Whether every row from `first` on is one cell longer than a header of `width`, and starts with a name of its own.
-/// R's `write.table` writes a table so.
+/// Whether every row from `first` on is one cell longer than a header of `width`, and starts with a unique name. That
+/// is how R's `write.table` writes row names.
 fn has_row_names(grid: &Grid, first: usize, width: usize) -> bool {
     let (mut rows, mut seen) = ((first..grid.rows.len()).filter(|&row| !grid.rows[row].is_comment), HashSet::new());
     !grid.may_split_numbers

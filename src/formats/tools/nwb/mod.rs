@@ -67,7 +67,7 @@ pub fn series(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -
     Ok(traces)
 }
 
-/// The verdict on each unit: the curator's, or else the sorter's.
+/// The quality label of each unit: the curator's, or else the sorter's.
 fn labels(units: &Node, count: usize) -> Option<Vec<String>> {
     let is_verdict = |label: &String| ["good", "mua", verdicts::NOISE].contains(&label.trim().to_lowercase().as_str());
     let columns = units.members().iter().filter_map(|(name, column)| {

@@ -31,8 +31,8 @@ pub fn of_rows(table: &Node, log: &dyn Log) -> Option<Vec<Position>> {
         .or_else(|| mask_centres(table, log))
 }
 
-/// The first pair of a table's columns that tells its rows apart. `rel_x` and `rel_y` start anew in each group of
-/// electrodes.
+/// The positions in a table's columns. `rel_x` and `rel_y` are preferred, but start anew in each group of electrodes,
+/// so with several groups `x` and `y` are taken if they vary.
 fn coordinates(table: &Node, log: &dyn Log) -> Option<Vec<Position>> {
     let pair = |[x, y]: [&str; 2]| {
         let found = positions::pairs(&table.values_at(x, log).ok()?, &table.values_at(y, log).ok()?);

@@ -14,7 +14,8 @@ use crate::formats::request::{Axis, Request, TimeUnit};
 use crate::formats::tools::suite2p;
 use crate::neuro::recording::Neurons;
 
-/// More timestamps than this are not kept if they are evenly spaced, and are looked at this many at a time.
+/// A series with more timestamps than this keeps only a start and a rate, if they are evenly spaced. It is also the
+/// size of the blocks in which they are checked.
 const MAX_EVEN_TIMESTAMPS: usize = 1 << 20;
 
 /// Whether a group is any kind of TimeSeries.
@@ -27,7 +28,7 @@ fn is_a(variable: &Variable, kind: &str) -> bool {
     variable.node.attribute("neurodata_type") == Some(kind)
 }
 
-/// The series or the array that `start` is, or else the only series of cells or of electrodes below it.
+/// The series or array to read: `start` itself, or else the only series of ROIs or of electrodes below it.
 pub fn find_series(root: &Node, start: Variable, log: &dyn Log) -> Result<Variable> {
     let is_rois = |variable: &Variable| is_a(variable, "RoiResponseSeries");
     let is_cells = |variable: &Variable| is_rois(variable) && !names::is_background(&variable.path);
@@ -88,7 +89,7 @@ fn region<'a>(root: &'a Node, series: &Node, log: &dyn Log) -> Result<(Option<&'
     ))
 }
 
-/// The values of a series in its unit.
+/// The values of a series in its stated unit, after its `conversion`, `channel_conversion` and `offset`.
 fn converted(series: &Node, axis: Axis, log: &dyn Log) -> Result<Values> {
     let data = series.required("data")?;
     let mut values = Values::of_node(data, axis, log).context("`data`")?;
@@ -122,7 +123,7 @@ fn neuropil(root: &Node, found: &Variable) -> Option<Variable> {
     all.pop().filter(|_| all.is_empty())
 }
 
-/// The name of the column that accepts or rejects the rows of a table, and whether it accepts each of some rows.
+/// The name of a table's column of accepted or rejected flags, and whether each of the given `rows` is accepted.
 fn verdict<'a>(table: &'a Node, rows: &[usize], log: &dyn Log) -> Option<(&'a str, Vec<bool>)> {
     let count = table.get("id")?.column_len()?;
     [(Role::Accepted, true), (Role::Rejected, false)].into_iter().find_map(|(role, accepting)| {
@@ -173,7 +174,7 @@ fn timed(
     )
 }
 
-/// The start and the rate that give every timestamp to a hundredth of a frame, if there are such.
+/// The start and the rate of the timestamps, if they are evenly spaced to within a hundredth of a frame.
 fn even_spacing(timestamps: &Values) -> Result<Option<[f64; 2]>> {
     let frames = timestamps.frames();
     let (start_s, last_s) = (timestamps.read(0..1)?[0][0], timestamps.read(frames - 1..frames)?[0][0]);
