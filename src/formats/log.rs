@@ -15,15 +15,15 @@ pub trait Log {
 }
 
 /// A [`Log`] may ignore a claim of less memory than this.
-pub const LEAST_CLAIM_BYTES: f64 = 32e6;
+pub const MIN_CLAIM_BYTES: f64 = 32e6;
 
 /// Adds up many small allocations, and claims them together.
-pub struct Claims<'a> {
+pub struct MemoryClaims<'a> {
     pub log: &'a dyn Log,
     unclaimed_bytes: Cell<f64>,
 }
 
-impl<'a> Claims<'a> {
+impl<'a> MemoryClaims<'a> {
     /// The approximate memory of one node of a tree, without its values.
     pub const NODE_BYTES: usize = 256;
 
@@ -33,7 +33,7 @@ impl<'a> Claims<'a> {
 
     pub fn add(&self, bytes: usize) -> Result<()> {
         self.unclaimed_bytes.update(|sum| sum + bytes as f64);
-        if self.unclaimed_bytes.get() < LEAST_CLAIM_BYTES {
+        if self.unclaimed_bytes.get() < MIN_CLAIM_BYTES {
             Ok(())
         } else {
             self.log.reserve(self.unclaimed_bytes.take() / 8.0)

@@ -4,6 +4,7 @@
 //! arrays ([`arrays`]), with no thought for what they mean. Then [`read`] finds the spikes, traces, network or
 //! positions there: by the module in [`tools`] or [`binary`] for the program that wrote the file, or else by the names
 //! and values that [`extract`] knows.
+//!
 //! Whatever the format, the rules in [`audit`] keep a misreading from passing in silence.
 
 pub mod arrays;
@@ -22,4 +23,4 @@ pub mod swc;
 mod tests;
 pub mod text;
 pub mod tools;
-mod unread;
+mod unsupported;

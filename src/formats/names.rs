@@ -205,7 +205,7 @@ pub fn is_unit(cell: &str) -> bool {
 }
 
 /// Whether a column's name is only its number, as `7`, `V7` and `frame_7` are.
-pub fn is_mere_count(name: &str) -> bool {
+pub fn is_column_number(name: &str) -> bool {
     let prefix = name.trim_end_matches(|last: char| last.is_ascii_digit() || last == '.');
     prefix.len() < name.len()
         && matches!(words(prefix).concat().as_str(), "" | "v" | "var" | "x" | "t" | "frame" | "column")

@@ -6,13 +6,13 @@ use super::arrays::node::Node;
 use super::arrays::raw;
 use super::arrays::values::Values;
 use super::arrays::variable::{self, Variable};
-use super::audit::sense;
+use super::audit::plausibility;
 use super::binary::{Sorting, UNSORTED, isxd, nex, plx};
 use super::extract::network::{self, Network};
 use super::extract::positions::{self, Positions};
 use super::extract::spikes::{self, Spikes};
 use super::extract::traces::{self, Traces};
-use super::extract::{tables, verdicts};
+use super::extract::{curation, tables};
 use super::log::Log;
 use super::request::{Format, Request, TimeUnit};
 use super::source::{Content, Source};
@@ -37,7 +37,7 @@ pub fn spikes(source: &Source, request: &Request, log: &dyn Log) -> Result<Spike
         }
         (Content::Tree(root), format) => {
             let found = find_spikes(root, format, request, log)?;
-            found.blame(match format {
+            found.name_in_error(match format {
                 Format::Mcs if mcs::is_spikes(&found) => mcs::spikes(root, &found, request, log),
                 _ if spikes::is_units(&found) => nwb::units(root, &found, request, log),
                 _ => spikes::from_variable(&found, request, log),
@@ -60,7 +60,7 @@ pub fn spikes(source: &Source, request: &Request, log: &dyn Log) -> Result<Spike
     positions::check_distinct(&spikes.recording.neurons.names)?;
     let mut times_s = spikes.recording.trains.iter().flat_map(|train| &train.times_s);
     ensure!(times_s.all(|time_s| time_s.is_finite()), "the time of a spike is infinite");
-    sense::spikes(&spikes.recording, log);
+    plausibility::spikes(&spikes.recording, log);
     Ok(spikes)
 }
 
@@ -73,11 +73,11 @@ fn holds_traces(format: Format) -> Result<Spikes> {
 
 /// The variable from which spikes are read.
 pub fn find_spikes(root: &Node, format: Format, request: &Request, log: &dyn Log) -> Result<Variable> {
-    let start = variable::start(root, request)?;
+    let start = variable::requested(root, request)?;
     match format {
-        Format::Nwb if request.variable.is_none() => start.only("spikes", &[&spikes::is_units], log),
+        Format::Nwb if request.variable.is_none() => start.find_only("spikes", &[&spikes::is_units], log),
         Format::Mcs if start.node.sides().is_none() => {
-            start.only("spikes", &[&mcs::is_time_stamps, &mcs::is_spikes], log)
+            start.find_only("spikes", &[&mcs::is_time_stamps, &mcs::is_spikes], log)
         }
         _ => spikes::find(start, request, log),
     }
@@ -87,19 +87,19 @@ pub fn find_spikes(root: &Node, format: Format, request: &Request, log: &dyn Log
 /// sorted.
 fn of_sorting(Sorting { units, span_s }: Sorting, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let labels: Vec<&str> = units.iter().map(|unit| unit.label).collect();
-    let unwanted = [verdicts::NOISE, UNSORTED];
+    let unwanted = [curation::NOISE, UNSORTED];
     let unwanted = if labels.iter().all(|label| unwanted.contains(label)) { &unwanted[..1] } else { &unwanted[..] };
-    let kept = verdicts::by_label(&labels, unwanted, "unit", request, log)?;
+    let kept = curation::by_label(&labels, unwanted, "unit", request, log)?;
     let (names, trains) = units.into_iter().map(|unit| (unit.name, unit.times_s)).unzip();
     // The times are in seconds by now, whatever `time_unit` says.
     let timed = Request { rate_hz: request.rate_hz, ..Request::default() };
     let mut spikes = spikes::of_trains(Neurons::named(names), trains, Some(TimeUnit::S), &timed, log)?;
     spikes.keep(&kept);
-    span_s.into_iter().for_each(|[start_s, stop_s]| spikes.state_span(start_s, stop_s));
+    span_s.into_iter().for_each(|[start_s, stop_s]| spikes.set_stated_span(start_s, stop_s));
     Ok(spikes)
 }
 
-/// The traces in a file. The caller checks them with [`sense::traces`], once it has chosen among them.
+/// The traces in a file. The caller checks them with [`plausibility::traces`], once it has chosen among them.
 pub fn traces(source: &Source, request: &Request, log: &dyn Log) -> Result<Traces> {
     let of_raw = |values: Values| Traces::untimed(Neurons::numbered(values.count()), values, request, log);
     let traces = match (&source.content, source.format) {
@@ -118,7 +118,7 @@ pub fn traces(source: &Source, request: &Request, log: &dyn Log) -> Result<Trace
         }
         (Content::Tree(root), format) if format != Format::Mea => {
             let found = find_traces(root, format, request, log)?;
-            found.blame(match format {
+            found.name_in_error(match format {
                 Format::Nwb if nwb::is_series(&found) => nwb::series(root, &found, request, log),
                 Format::Mcs if mcs::is_analog(&found) => mcs::voltage(&found.node, request, log),
                 Format::Caiman if caiman::is_signal(&found) => caiman::read(root, &found, request, log),
@@ -151,11 +151,11 @@ pub fn infinite(neuron: &str, frame: usize) -> anyhow::Error {
 
 /// The variable from which traces are read.
 pub fn find_traces(root: &Node, format: Format, request: &Request, log: &dyn Log) -> Result<Variable> {
-    let start = variable::start(root, request)?;
+    let start = variable::requested(root, request)?;
     match format {
         Format::Nwb => nwb::find_series(root, start, log),
         Format::Mcs if start.node.sides().is_none() => {
-            start.only("voltage", &[&mcs::is_electrodes, &mcs::is_analog], log)
+            start.find_only("voltage", &[&mcs::is_electrodes, &mcs::is_analog], log)
         }
         Format::Caiman if ["", "estimates"].contains(&start.path.as_str()) => Variable::root(root).at(caiman::DENOISED),
         Format::Suite2p if start.path.is_empty() => start.at(suite2p::SIGNALS[0]),
@@ -168,13 +168,13 @@ pub fn network(source: &Source, request: &Request, log: &dyn Log) -> Result<Netw
         Content::Sheet(sheet) => network::from_sheet(sheet, request, log)?,
         Content::Tree(root) => {
             let found = network::find(root, request, log)?;
-            found.blame(network::from_variable(&found, request, log))?
+            found.name_in_error(network::from_variable(&found, request, log))?
         }
         _ => bail!("the format \"{}\" holds no network", source.format.name()),
     };
     positions::check_distinct(&network.neurons.names)?;
     ensure!(!network.edges.iter().any(|edge| edge.weight.is_infinite()), "the weight of an edge is infinite");
-    sense::names(&network.neurons.names, log);
+    plausibility::names(&network.neurons.names, log);
     Ok(network)
 }
 
@@ -183,7 +183,7 @@ pub fn table(source: &Source, request: &Request, log: &dyn Log) -> Result<Table>
         Content::Sheet(sheet) => tables::from_sheet(sheet, log),
         Content::Tree(root) => {
             let found = tables::find(root, request, log)?;
-            found.blame(tables::from_variable(&found, log))
+            found.name_in_error(tables::from_variable(&found, log))
         }
         _ => bail!("the format \"{}\" is not a table", source.format.name()),
     }

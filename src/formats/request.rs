@@ -98,7 +98,7 @@ pub struct TextOptions {
     /// Whether the file is read as a plain table, by `read-table`. A first row such as `method,10,20` is then taken for
     /// a header, and not for a neuron with its values.
     #[serde(skip)]
-    pub expects_header: bool,
+    pub is_plain_table: bool,
 }
 
 impl TextOptions {
@@ -191,14 +191,14 @@ pub enum Label {
 
 /// The error of a file that cannot be read until the user sets a key.
 #[derive(Debug)]
-pub struct Unstated {
+pub struct MissingKey {
     pub key: &'static str,
     /// The values that the key could take, if the file limits them.
     pub choices: Vec<String>,
     pub message: String,
 }
 
-impl Unstated {
+impl MissingKey {
     pub fn error(key: &'static str, message: impl Into<String>) -> anyhow::Error {
         Self { key, choices: Vec::new(), message: message.into() }.into()
     }
@@ -211,13 +211,13 @@ impl Unstated {
     }
 }
 
-impl fmt::Display for Unstated {
+impl fmt::Display for MissingKey {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&self.message)
     }
 }
 
-impl std::error::Error for Unstated {}
+impl std::error::Error for MissingKey {}
 
 impl Axis {
     pub fn other(self) -> Self {

@@ -19,7 +19,7 @@ use super::text::{delimited, workbook};
 use super::tools::{
     axion, caiman, fmci, imagej, inscopix, klusters, mcs, mea, nest, nwb, open_ephys, phy, spikeglx, suite2p,
 };
-use super::unread;
+use super::unsupported;
 use crate::table::parquet::{self, Nested};
 use crate::text::{self, encoding};
 
@@ -80,7 +80,7 @@ pub fn open(path: &Path, name: &str, request: &Request, log: &dyn Log) -> Result
             tree(npy::open(path, log)?, Format::Npy, request)
         }
         _ if !mat::is_mat(&start)
-            && let Some(advice) = unread::advice(&start) =>
+            && let Some(advice) = unsupported::advice(&start) =>
         {
             bail!(advice)
         }
@@ -125,7 +125,7 @@ pub fn from_bytes(mut bytes: Bytes, name: &str, request: &Request, log: &dyn Log
         _ if nex::is_nex(&bytes) => Format::Nex,
         _ if plx::is_plx(&bytes) => Format::Plx,
         _ if isxd::is_isxd(&bytes) || extension == "isxd" => Format::Isxd,
-        _ if let Some(advice) = unread::advice(&bytes) => bail!(advice),
+        _ if let Some(advice) = unsupported::advice(&bytes) => bail!(advice),
         _ if is_text(&bytes, request) => return text(bytes, &extension, request, log),
         _ if ["raw", "bin", "dat"].contains(&extension.as_str()) => Format::Raw,
         _ => bail!(
@@ -156,7 +156,7 @@ fn has_signature(start: &[u8]) -> bool {
     [GZIP, npy::MAGIC, b"PAR1", b"PK\x03\x04", b"NEX", b"PLEX", b"\x80\x04\x95", b"\x80\x05\x95"]
         .iter()
         .any(|magic| start.starts_with(magic))
-        || unread::advice(start).is_some()
+        || unsupported::advice(start).is_some()
 }
 
 /// Warns if the file is one array from a Phy or suite2p folder, which means little without the others.
@@ -206,12 +206,12 @@ fn parquet(bytes: &[u8], request: &Request, log: &dyn Log) -> Result<Source> {
     }
     let mut named = contents.table.into_columns();
     // A plain table keeps its columns as they are. Otherwise pandas' index comes first, as it does in CSV.
-    if !request.text.expects_header {
+    if !request.text.is_plain_table {
         named.sort_by_key(|(name, _)| !contents.index.contains(name));
     }
     let time_units = named.iter().map(|(name, _)| contents.durations.contains(name).then_some(TimeUnit::S)).collect();
     if let Some((name, _)) =
-        named.first_mut().filter(|(name, _)| name == "__index_level_0__" && !request.text.expects_header)
+        named.first_mut().filter(|(name, _)| name == "__index_level_0__" && !request.text.is_plain_table)
     {
         name.clear();
     }

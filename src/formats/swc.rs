@@ -12,8 +12,8 @@ const FIELDS: [&str; 7] = ["id", "type", "x", "y", "z", "radius", "parent"];
 /// The radii, in µm, that the thickest point of a neuron may have. Outside them the file has another unit.
 const LARGEST_RADIUS_UM: RangeInclusive<f64> = 0.05..=250.0;
 /// A smaller radius is less than a membrane is thick, and counts as missing.
-const LEAST_RADIUS_UM: f64 = 1e-3;
-const LARGEST_COORDINATE_UM: f64 = 1e8;
+const MIN_RADIUS_UM: f64 = 1e-3;
+const MAX_COORDINATE_UM: f64 = 1e8;
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -106,7 +106,7 @@ fn record(line: usize, fields: &[&str], unit_um: f64) -> Result<Record> {
     };
     let coordinate = |index: usize| -> Result<f64> {
         let value = number(index)? * unit_um;
-        ensure!(value.abs() <= LARGEST_COORDINATE_UM, "{} is too large for a neuron", shown(index));
+        ensure!(value.abs() <= MAX_COORDINATE_UM, "{} is too large for a neuron", shown(index));
         Ok(value)
     };
     let id = whole(0)?;
@@ -135,7 +135,7 @@ fn check_radii(records: &[Record], options: Options) -> Result<()> {
             shown(thickest.radius)
         ));
     }
-    let mut missing = records.iter().filter(|record| record.radius < LEAST_RADIUS_UM);
+    let mut missing = records.iter().filter(|record| record.radius < MIN_RADIUS_UM);
     if let (None, Some(first)) = (options.min_radius_um, missing.next()) {
         faults.push(format!(
             "line {}: the radius is {} µm, too thin to carry a current ({} in all); set `min_radius_um` to raise \

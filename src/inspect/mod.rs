@@ -15,7 +15,7 @@ use crate::formats::arrays::variable::Variable;
 use crate::formats::extract::columns;
 use crate::formats::log::Log;
 use crate::formats::names::Role;
-use crate::formats::request::{Format, Request, Unstated};
+use crate::formats::request::{Format, MissingKey, Request};
 use crate::formats::source::{self, Content, Source};
 use crate::formats::text::sheet::{Sheet, excerpt};
 use crate::formats::tools::nest;
@@ -36,7 +36,7 @@ fn describe_as(path: &Path, name: &str) -> Result<String> {
     let remarks = Remarks::default();
     let mut opened = source::open(path, name, &request, &remarks);
     // A workbook is opened one sheet at a time.
-    if let Some(Unstated { choices, message, .. }) = opened.as_ref().err().and_then(anyhow::Error::downcast_ref) {
+    if let Some(MissingKey { choices, message, .. }) = opened.as_ref().err().and_then(anyhow::Error::downcast_ref) {
         remarks.note(message.clone());
         request.variable = choices.first().cloned();
         opened = source::open(path, name, &request, &remarks);
@@ -46,12 +46,13 @@ fn describe_as(path: &Path, name: &str) -> Result<String> {
     lines.extend(contents(&source).into_iter().chain(remarks.0.take()));
 
     let (probes, failures) = probes(&source, &request);
-    let is_open =
-        failures.iter().any(|(_, error)| error.downcast_ref::<Unstated>().is_some_and(|open| open.key == "variable"));
+    let needs_variable = failures
+        .iter()
+        .any(|(_, error)| error.downcast_ref::<MissingKey>().is_some_and(|missing| missing.key == "variable"));
     let failures = failures.into_iter().map(|(subject, error)| format!("As {}: {error:#}", subject.name()));
     if probes.is_empty() {
         lines.extend(failures);
-        if !is_open {
+        if !needs_variable {
             bail!("no step reads it\n{}", lines[1..].join("\n"));
         }
         lines.push(
@@ -97,12 +98,12 @@ fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyh
             Err(error) => failures.push((subject, error)),
         }
     }
-    if probes.iter().any(|probe| probe.is_telling) {
+    if probes.iter().any(|probe| probe.has_fitting_name) {
         // Steps that no name confirms are dropped, since a raster can be read as traces too. The first stays if it
         // needed no choice of variable.
         let first_is_unrivalled = probes[0].variable.is_none();
         let mut places = 0..;
-        probes.retain(|probe| (places.next() == Some(0) && first_is_unrivalled) || probe.is_telling);
+        probes.retain(|probe| (places.next() == Some(0) && first_is_unrivalled) || probe.has_fitting_name);
     } else {
         probes.sort_by_key(|probe| probe.variable.is_some());
         probes.truncate(1);

@@ -5,12 +5,12 @@ use anyhow::Result;
 use super::Remarks;
 use crate::formats::arrays::node::Node;
 use crate::formats::arrays::variable::Variable;
-use crate::formats::audit::sense;
+use crate::formats::audit::plausibility;
 use crate::formats::extract::{network, tables};
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
 use crate::formats::read;
-use crate::formats::request::{Format, Label, Repeated, Request, TimeUnit, Unstated};
+use crate::formats::request::{Format, Label, MissingKey, Repeated, Request, TimeUnit};
 use crate::formats::source::{Content, Source};
 use crate::neuro::recording::Neurons;
 use crate::text::{self, placeholder};
@@ -35,7 +35,7 @@ pub struct Probe {
     pub subject: Subject,
     pub variable: Option<String>,
     /// Whether a name in the file confirms that it holds the subject.
-    pub is_telling: bool,
+    pub has_fitting_name: bool,
     /// A summary of what the step read, followed by its notes and warnings.
     pub lines: Vec<String>,
     /// The keys that the file does not state, and that were given dummy values for the attempt.
@@ -45,29 +45,29 @@ pub struct Probe {
 impl Probe {
     /// Tries to read the file. If several variables could be meant, it tries those that stand out by name or by size.
     pub fn of(subject: Subject, source: &Source, request: Request) -> Result<Self> {
-        let telling = subject.telling_variables(source);
+        let telling = subject.variables_by_name(source);
         // The layout of a known program leaves no doubt what its variables are.
         let is_known = !matches!(source.content, Content::Tree(_))
             || matches!(source.format, Format::Nwb | Format::Mcs | Format::Caiman | Format::Suite2p | Format::Mea);
-        let error = match Self::with_stand_ins(subject, source, request.clone()) {
-            Ok(probe) if is_known || !telling.is_empty() || subject.is_bulk(source, &request) => {
-                return Ok(Self { is_telling: is_known || !telling.is_empty(), ..probe });
+        let error = match Self::with_dummy_values(subject, source, request.clone()) {
+            Ok(probe) if is_known || !telling.is_empty() || subject.is_main_content(source, &request) => {
+                return Ok(Self { has_fitting_name: is_known || !telling.is_empty(), ..probe });
             }
             Ok(_) => {
-                return Err(Unstated::error(
+                return Err(MissingKey::error(
                     "variable",
                     "the only variable that could be meant is a small part of the file, or holds ROIs",
                 ));
             }
             Err(error) => error,
         };
-        let Some(several) = error.downcast_ref::<Unstated>().filter(|open| open.key == "variable") else {
+        let Some(several) = error.downcast_ref::<MissingKey>().filter(|missing| missing.key == "variable") else {
             return Err(error);
         };
         let with = |choice: &String| {
             let probe =
-                Self::with_stand_ins(subject, source, Request { variable: Some(choice.clone()), ..request.clone() });
-            Some(Self { is_telling: is_known || telling.contains(choice), ..probe.ok()? })
+                Self::with_dummy_values(subject, source, Request { variable: Some(choice.clone()), ..request.clone() });
+            Some(Self { has_fitting_name: is_known || telling.contains(choice), ..probe.ok()? })
         };
         let others =
             if is_known { several.choices.clone() } else { largest(source, &several.choices).into_iter().collect() };
@@ -79,25 +79,26 @@ impl Probe {
     }
 
     /// Reads the file, and tries again with a dummy value for each key that turns out to be needed, such as `rate_hz`.
-    fn with_stand_ins(subject: Subject, source: &Source, mut request: Request) -> Result<Self> {
+    fn with_dummy_values(subject: Subject, source: &Source, mut request: Request) -> Result<Self> {
         let mut unstated = Vec::new();
         loop {
             let remarks = Remarks::default();
             let error = match subject.read(source, &request, unstated.is_empty(), &remarks) {
                 Ok(summary) => {
                     let lines = [summary].into_iter().chain(remarks.0.take()).collect();
-                    return Ok(Self { subject, variable: request.variable, is_telling: false, lines, unstated });
+                    return Ok(Self { subject, variable: request.variable, has_fitting_name: false, lines, unstated });
                 }
                 Err(error) => error,
             };
-            let key = error.downcast_ref::<Unstated>().map(|open| open.key).filter(|key| !unstated.contains(key));
+            let key =
+                error.downcast_ref::<MissingKey>().map(|missing| missing.key).filter(|key| !unstated.contains(key));
             match key {
                 Some("rate_hz") => request.rate_hz = Some(1.0),
                 Some("time_unit") => request.time_unit = Some(TimeUnit::S),
                 Some("channels") => request.channels = Some(1),
                 Some("repeated") => request.repeated = Some(Repeated::Sum),
                 Some("value_column")
-                    if let Some(Unstated { choices, .. }) = error.downcast_ref()
+                    if let Some(MissingKey { choices, .. }) = error.downcast_ref()
                         && let Some(first) = choices.first() =>
                 {
                     request.value_column = Some(Label::Name(first.clone()));
@@ -140,7 +141,7 @@ impl Subject {
     }
 
     /// The variables whose names suggest the subject.
-    fn telling_variables(self, source: &Source) -> Vec<String> {
+    fn variables_by_name(self, source: &Source) -> Vec<String> {
         let hints: &[&str] = match self {
             Self::Spikes => &["spike", "spk", "raster", "event", "train"],
             Self::Traces => &["dff", "dfover", "fluo", "trace", "roiresponse", "activity", "voltage"],
@@ -148,7 +149,7 @@ impl Subject {
             Self::Table => &[],
         };
         let Content::Tree(root) = &source.content else { return Vec::new() };
-        let is_telling = |variable: &Variable| {
+        let has_fitting_name = |variable: &Variable| {
             let name = variable.name().to_lowercase();
             let is_clock = self == Self::Traces && name.contains("time");
             // CaImAn and Minian call their traces C, and suite2p calls them F.
@@ -161,7 +162,7 @@ impl Subject {
                 && !matches!(variable.node, Node::Texts(_) | Node::Unreadable(_))
                 && variable.node.vector_len().is_none_or(|length| length > 1)
         };
-        let mut found = Variable::root(root).search(&is_telling);
+        let mut found = Variable::root(root).search(&has_fitting_name);
         // A far smaller variable with such a name is a summary or a setting.
         let most = found.iter().map(|variable| variable.node.size()).fold(0.0, f64::max);
         found.sort_by_key(|variable| variable.node.size() * DOMINANCE * DOMINANCE < most);
@@ -170,7 +171,7 @@ impl Subject {
 
     /// Whether the variable that would be read makes up at least a quarter of the file's vectors and matrices, and is
     /// not the outlines of cells.
-    fn is_bulk(self, source: &Source, request: &Request) -> bool {
+    fn is_main_content(self, source: &Source, request: &Request) -> bool {
         let (Content::Tree(root), log) = (&source.content, &Remarks::default()) else { return true };
         let found = match self {
             Self::Spikes => read::find_spikes(root, source.format, request, log),
@@ -210,7 +211,7 @@ impl Subject {
             }
             Self::Traces => {
                 let found = read::traces(source, request, log)?;
-                sense::traces(&found.neurons.names, &found.values, log)?;
+                plausibility::traces(&found.neurons.names, &found.values, log)?;
                 let frames = found.values.frames();
                 let span = span(Some(found.times.time_s(0)), Some(found.times.time_s(frames - 1)));
                 format!("{} of {}{span}", text::count(frames, "frame"), neurons(&found.neurons))

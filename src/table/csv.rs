@@ -117,7 +117,7 @@ pub fn narrow<S: AsRef<str>>(fields: impl Iterator<Item = S> + Clone) -> (Option
     let numbered = || fields.clone().zip(values).filter(|(_, value)| value.is_finite());
     // Two different fields can be one number only if one of them is not its shortest spelling.
     let mut spellings = HashMap::new();
-    for (field, value) in numbered().filter(|(field, _)| is_roundabout(field.as_ref().trim())) {
+    for (field, value) in numbered().filter(|(field, _)| has_unusual_spelling(field.as_ref().trim())) {
         spellings.entry(value.to_bits()).or_insert(field);
     }
     let twin = |(field, value): (S, &f64)| {
@@ -141,7 +141,7 @@ pub fn narrow<S: AsRef<str>>(fields: impl Iterator<Item = S> + Clone) -> (Option
 }
 
 /// Whether a number has an exponent, a plus sign or a needless zero, or more digits than a float keeps.
-fn is_roundabout(field: &str) -> bool {
+fn has_unusual_spelling(field: &str) -> bool {
     let digits = field.trim_start_matches('-');
     match digits.split_once('.') {
         _ if digits.contains(['e', 'E', '+']) => true,

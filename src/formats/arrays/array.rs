@@ -19,7 +19,7 @@ pub struct Array {
     pub storage: Storage,
     pub attributes: Attributes,
     /// Where the array is in its file, if it can be read from there in blocks.
-    pub site: Option<Site>,
+    pub location: Option<FileLocation>,
 }
 
 /// How an array's values are held. Dense ones are fetched on demand, since a file may hold far more than is read.
@@ -31,7 +31,7 @@ pub enum Storage {
 }
 
 #[derive(Clone)]
-pub struct Site {
+pub struct FileLocation {
     pub file: PathBuf,
     pub place: Place,
     pub element: Element,
@@ -39,7 +39,7 @@ pub struct Site {
 
 impl Array {
     pub fn new(shape: Vec<usize>, is_column_major: bool, storage: Storage) -> Self {
-        Self { shape, is_column_major, storage, attributes: Attributes::new(), site: None }
+        Self { shape, is_column_major, storage, attributes: Attributes::new(), location: None }
     }
 
     /// An array whose raw bytes come from `fetch`. Fails unless `size`, their number, is what the shape needs.

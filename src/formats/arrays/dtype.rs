@@ -5,7 +5,7 @@ use bytes::Bytes;
 
 use super::array::product;
 use super::node::Node;
-use crate::formats::log::Claims;
+use crate::formats::log::MemoryClaims;
 use crate::table::array::{Element, NumberType};
 
 /// The letter and the size in a code such as `<f8`.
@@ -21,7 +21,13 @@ pub fn element(code: &str) -> Option<Element> {
 }
 
 /// An array of numbers or of text, whose type NumPy writes as `code`.
-pub fn array(code: &str, shape: Vec<usize>, is_column_major: bool, bytes: Bytes, claims: &Claims) -> Result<Node> {
+pub fn array(
+    code: &str,
+    shape: Vec<usize>,
+    is_column_major: bool,
+    bytes: Bytes,
+    claims: &MemoryClaims,
+) -> Result<Node> {
     if let Some(element) = element(code) {
         return Node::binary(shape, is_column_major, element, bytes);
     }

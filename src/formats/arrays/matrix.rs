@@ -67,9 +67,9 @@ impl Matrix {
         if sheet.has_row_labels() {
             matrix.row_names = Some(sheet.labels(0)?.iter().flatten().map(str::to_owned).collect());
         }
-        let has_named_rows = sheet.has_row_labels() && (sheet.is_wordy(0) || Role::Neuron.fits(sheet.name(0)));
+        let has_named_rows = sheet.has_row_labels() && (sheet.is_mostly_words(0) || Role::Neuron.fits(sheet.name(0)));
         let has_named_columns =
-            matrix.column_names.iter().flatten().any(|name| !names::is_mere_count(name) && !is_number(name));
+            matrix.column_names.iter().flatten().any(|name| !names::is_column_number(name) && !is_number(name));
         matrix.labelled_axis =
             if has_named_rows { Some(Axis::Rows) } else { has_named_columns.then_some(Axis::Columns) };
         sheet.warn_of_blank_line(log);

@@ -15,7 +15,7 @@ use crate::text;
 pub const MAX_DEPTH: usize = 32;
 
 /// From 2^53 up, a float cannot hold every whole number.
-const LEAST_INEXACT: f64 = (1u64 << 53) as f64;
+const MIN_INEXACT_INTEGER: f64 = (1u64 << 53) as f64;
 
 /// One item of a file's tree. It is cheap to clone.
 #[derive(Clone)]
@@ -235,7 +235,7 @@ impl Node {
         let Self::Numbers(array) = self else { return Ok(None) };
         let Storage::Bytes(element, fetch) = &array.storage else { return Ok(None) };
         if !matches!(element.kind, NumberType::Int64 | NumberType::Uint64)
-            || values.iter().all(|value| value.abs() < LEAST_INEXACT)
+            || values.iter().all(|value| value.abs() < MIN_INEXACT_INTEGER)
         {
             return Ok(None);
         }

@@ -8,11 +8,11 @@ use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use bytes::Bytes;
 use npyz::{DType, Field, NpyHeader, Order};
 
-use super::array::{Array, Site, product};
+use super::array::{Array, FileLocation, product};
 use super::dtype::{array, element};
 use super::node::Node;
 use super::pickle;
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::Place;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -25,7 +25,7 @@ const MAX_OPEN_BRACKETS: i32 = 6;
 
 pub fn read(bytes: Bytes, log: &dyn Log) -> Result<Node> {
     let size = bytes.len();
-    of_stream(move |count| Ok(bytes.slice(..count.min(size))), size, None, &Claims::new(log))
+    of_stream(move |count| Ok(bytes.slice(..count.min(size))), size, None, &MemoryClaims::new(log))
 }
 
 /// The array in a file. Plain numbers stay there until they are asked for.
@@ -36,7 +36,7 @@ pub fn open(path: &Path, log: &dyn Log) -> Result<Node> {
         File::open(&own)?.take(count as u64).read_to_end(&mut bytes)?;
         Ok(bytes.into())
     };
-    of_stream(fetch, path.metadata()?.len() as usize, Some(path), &Claims::new(log))
+    of_stream(fetch, path.metadata()?.len() as usize, Some(path), &MemoryClaims::new(log))
 }
 
 /// The array in the file `name` of a folder, with that name before any error.
@@ -50,7 +50,7 @@ pub fn of_stream(
     fetch: impl Fn(usize) -> Result<Bytes> + 'static,
     size: usize,
     file: Option<&Path>,
-    claims: &Claims,
+    claims: &MemoryClaims,
 ) -> Result<Node> {
     let (header, start) = header(&fetch(12 + MAX_HEADER_BYTES)?)?;
     let shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
@@ -68,9 +68,13 @@ pub fn of_stream(
         }
         DType::Plain(code) => match element(&code.to_string()) {
             Some(element) => {
-                let site = file.map(|file| Site { file: file.to_owned(), place: Place::Offset(start as u64), element });
+                let location = file.map(|file| FileLocation {
+                    file: file.to_owned(),
+                    place: Place::Offset(start as u64),
+                    element,
+                });
                 Ok(Array {
-                    site,
+                    location,
                     ..Array::of_bytes(shape, is_column_major, element, size.saturating_sub(start), content)?
                 }
                 .into())
@@ -107,7 +111,7 @@ fn header(bytes: &[u8]) -> Result<(NpyHeader, usize)> {
 }
 
 /// A structured array, as a table with a column for each field.
-fn records(fields: &[Field], shape: &[usize], bytes: &[u8], claims: &Claims) -> Result<Node> {
+fn records(fields: &[Field], shape: &[usize], bytes: &[u8], claims: &MemoryClaims) -> Result<Node> {
     let widths: Vec<usize> = fields.iter().map(|field| field.dtype.num_bytes().unwrap_or(usize::MAX)).collect();
     let size = widths.iter().copied().fold(0, usize::saturating_add);
     if size == 0 || size == usize::MAX || product(shape).and_then(|count| count.checked_mul(size)) != Some(bytes.len())

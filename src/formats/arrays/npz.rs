@@ -9,16 +9,16 @@ use zip::ZipArchive;
 use super::array;
 use super::node::Node;
 use super::npy;
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 
 /// Deflate packs at most this many bytes into one.
-const MAX_BYTES_PER_BYTE: u64 = 1032;
+const MAX_COMPRESSION_RATIO: u64 = 1032;
 
 /// The arrays of an archive as a group, or the matrix that `scipy.sparse.save_npz` has put in them.
 pub fn read(bytes: Bytes, log: &dyn Log) -> Result<Node> {
-    let limit = MAX_BYTES_PER_BYTE.saturating_mul(bytes.len() as u64);
+    let limit = MAX_COMPRESSION_RATIO.saturating_mul(bytes.len() as u64);
     let mut archive = ZipArchive::new(Cursor::new(bytes)).context("not a readable zip archive")?;
-    let (mut members, claims) = (Vec::new(), Claims::new(log));
+    let (mut members, claims) = (Vec::new(), MemoryClaims::new(log));
     for index in 0..archive.len() {
         let own = archive.clone();
         let member = archive.by_index(index).context("the archive is damaged")?;

@@ -12,7 +12,7 @@ use crate::formats::text::sheet::Sheet;
 use crate::table::Column;
 
 /// A column's name, its values and its pandas dtype.
-type Typed = (String, Column, String);
+type TypedColumn = (String, Column, String);
 
 pub fn is_table(node: &Node) -> bool {
     matches!(node.attribute("pandas_type"), Some("frame" | "frame_table" | "series"))
@@ -41,7 +41,7 @@ pub fn sheet(group: &Node, log: &dyn Log) -> Result<Sheet> {
 }
 
 /// Reads the default format, `"fixed"`, in which each block is an array with a list of its columns' names.
-fn fixed(group: &Node, log: &dyn Log) -> Result<Vec<Typed>> {
+fn fixed(group: &Node, log: &dyn Log) -> Result<Vec<TypedColumn>> {
     let attribute =
         |node: &Node, name: &str| node.attribute(name).filter(|&value| value != "N.").unwrap_or_default().to_owned();
     let index = group.get("index").map_or_else(|| group.required("axis1"), Ok)?;
@@ -63,7 +63,7 @@ fn fixed(group: &Node, log: &dyn Log) -> Result<Vec<Typed>> {
 }
 
 /// Reads the format `"table"`, in which each block is a field of records, with its names pickled in an attribute.
-fn appendable(group: &Node, records: &Node, log: &dyn Log) -> Result<Vec<Typed>> {
+fn appendable(group: &Node, records: &Node, log: &dyn Log) -> Result<Vec<TypedColumn>> {
     let mut typed = Vec::new();
     for (field, values) in records.members() {
         let attribute = |suffix: &str| records.attribute(&format!("{field}_{suffix}")).unwrap_or_default();
@@ -88,7 +88,7 @@ fn appendable(group: &Node, records: &Node, log: &dyn Log) -> Result<Vec<Typed>>
 }
 
 /// The columns of a block, whose values are stored row by row.
-fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result<Vec<Typed>> {
+fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result<Vec<TypedColumn>> {
     let columns = match values.items() {
         // A block of Python objects, such as strings, is stored as one pickle.
         [pickled] => {
@@ -97,11 +97,11 @@ fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result
                 item.names(log).ok().filter(|_| !item.scalar().is_some_and(f64::is_nan)).map(|names| names.concat())
             };
             match objects.items() {
-                [] => deal(&columns::column(&objects, log)?, names.len()),
-                items => deal(&Column::Text(items.iter().map(text).collect()), names.len()),
+                [] => deinterleave(&columns::column(&objects, log)?, names.len()),
+                items => deinterleave(&Column::Text(items.iter().map(text).collect()), names.len()),
             }
         }
-        _ if values.sides().is_none() || names.len() == 1 => deal(&columns::column(values, log)?, names.len()),
+        _ if values.sides().is_none() || names.len() == 1 => deinterleave(&columns::column(values, log)?, names.len()),
         _ => columns::lines(values, Axis::Columns, log)?,
     };
     ensure!(columns.len() == names.len(), "a block does not have a column for each of its names");
@@ -109,6 +109,6 @@ fn block(names: Vec<String>, values: &Node, kind: &str, log: &dyn Log) -> Result
 }
 
 /// Splits values that are stored row by row into `count` columns.
-fn deal(values: &Column, count: usize) -> Vec<Column> {
+fn deinterleave(values: &Column, count: usize) -> Vec<Column> {
     (0..count).map(|first| values.take(&(first..values.len()).step_by(count).collect::<Vec<_>>())).collect()
 }

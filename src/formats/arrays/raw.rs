@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, bail};
 use super::matrix::Matrix;
 use super::values::Values;
 use crate::formats::log::Log;
-use crate::formats::request::{Axis, Request, Unstated};
+use crate::formats::request::{Axis, MissingKey, Request};
 use crate::table::array::{Element, FileArray, NumberType, Order, Place};
 
 /// How the samples lie in a file.
@@ -22,7 +22,7 @@ impl Layout {
     pub fn of(request: &Request, log: &dyn Log) -> Result<Self> {
         let message = "a raw file does not give its number of channels; set `channels`. For SpikeGLX, keep the `.meta` \
                        file beside it, and for Open Ephys, name the folder that holds `structure.oebin`";
-        let channels = *request.channels().ok_or_else(|| Unstated::error("channels", message))?;
+        let channels = *request.channels().ok_or_else(|| MissingKey::error("channels", message))?;
         let kind = request.dtype().copied().unwrap_or_else(|| {
             log.note("the samples are read as int16; `dtype` overrides this".to_owned());
             NumberType::Int16

@@ -32,16 +32,16 @@ impl Values {
         let [rows, columns] = node.matrix_shape()?;
         let (channels, frames) = if axis == Axis::Rows { (rows, columns) } else { (columns, rows) };
         if let Node::Numbers(array) = node
-            && let Some(site) = array.site.clone()
-            && node.size() * site.element.kind.size() as f64 > MAX_COPIED_BYTES
+            && let Some(location) = array.location.clone()
+            && node.size() * location.element.kind.size() as f64 > MAX_COPIED_BYTES
         {
             log.reserve(16.0 * channels as f64)?;
             let order =
                 if array.is_column_major == (axis == Axis::Rows) { Order::Interleaved } else { Order::ByChannel };
             return Self::of_array(FileArray {
-                file: site.file,
-                place: site.place,
-                element: site.element,
+                file: location.file,
+                place: location.place,
+                element: location.element,
                 frames,
                 channels,
                 order,

@@ -8,7 +8,7 @@ use super::node::{List, Node};
 use super::pandas;
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
-use crate::formats::request::{Request, TimeUnit, Unstated};
+use crate::formats::request::{MissingKey, Request, TimeUnit};
 use crate::text;
 
 /// A node of a file's tree, with the path that leads to it.
@@ -33,7 +33,7 @@ impl Variable {
     }
 
     /// Puts the variable's path before an error.
-    pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
+    pub fn name_in_error<T>(&self, result: Result<T>) -> Result<T> {
         if self.path.is_empty() { result } else { result.with_context(|| format!("`{}`", self.path)) }
     }
 
@@ -42,7 +42,7 @@ impl Variable {
     }
 
     /// Whether the variable's name and shape are those of positions or of a network, so that it is no recording.
-    pub fn is_anatomy(&self) -> bool {
+    pub fn is_positions_or_network(&self) -> bool {
         let is = |role: Role| role.fits(self.name());
         match self.node.sides().as_deref() {
             Some(&[rows, columns]) if rows.min(columns) <= 3 => is(Role::Positions) || is(Role::Network),
@@ -136,7 +136,7 @@ impl Variable {
                 Some((name, node)) => (&rest[..name.len()], node.clone()),
                 None => {
                     let name = rest.split(is_break).next().unwrap_or(rest);
-                    (name, found.blame(item(&found.node, name))?)
+                    (name, found.name_in_error(item(&found.node, name))?)
                 }
             };
             // A soft link to a group is held as the group's path.
@@ -162,14 +162,14 @@ impl Variable {
 
     /// The only variable at or below this one that could hold `what`. The `tests` are tried in turn, and the first that
     /// any variable passes decides. Several matches, or none, are an error.
-    pub fn only(&self, what: &str, tests: &[&dyn Fn(&Self) -> bool], log: &dyn Log) -> Result<Self> {
+    pub fn find_only(&self, what: &str, tests: &[&dyn Fn(&Self) -> bool], log: &dyn Log) -> Result<Self> {
         let search =
             |fit| self.search(fit).into_iter().filter(|found| self.is_setting() || !found.is_setting()).collect();
         let mut found: Vec<Self> =
             tests.iter().map(|&fit| search(fit)).find(|found: &Vec<Self>| !found.is_empty()).unwrap_or_default();
         if found.len() > 1 {
             let choices = found.into_iter().map(|variable| (variable.path, variable.node.describe()));
-            return Err(Unstated::several(self.key, &format!("variables that could be {what}"), choices.collect()));
+            return Err(MissingKey::several(self.key, &format!("variables that could be {what}"), choices.collect()));
         }
         let Some(only) = found.pop() else {
             let leaves =
@@ -188,7 +188,7 @@ impl Variable {
 }
 
 /// The variable that the key `variable` names, or else the root. The end of a path is enough if it is unique.
-pub fn start(root: &Node, request: &Request) -> Result<Variable> {
+pub fn requested(root: &Node, request: &Request) -> Result<Variable> {
     let root = Variable { key: request.variable_key(), ..Variable::root(root) };
     let path = request.variable().map_or("", String::as_str);
     root.at(path).or_else(|error| {

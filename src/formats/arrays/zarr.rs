@@ -12,7 +12,7 @@ use serde_json::Value;
 use super::array::{Array, Attributes, product};
 use super::node::{Group, MAX_DEPTH, Node};
 use super::{dtype, hdf5};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::text;
 
 /// A chunk may be larger than its array. One that also exceeds this size is taken for damage.
@@ -25,7 +25,7 @@ pub fn is_zarr(folder: &Path) -> bool {
 }
 
 pub fn read(folder: &Path, log: &dyn Log) -> Result<Node> {
-    node(folder, 0, &Claims::new(log))
+    node(folder, 0, &MemoryClaims::new(log))
 }
 
 fn children(folder: &Path) -> Vec<(String, PathBuf)> {
@@ -47,7 +47,7 @@ fn json(folder: &Path, name: &str) -> Result<Value> {
     }
 }
 
-fn node(folder: &Path, depth: usize, claims: &Claims) -> Result<Node> {
+fn node(folder: &Path, depth: usize, claims: &MemoryClaims) -> Result<Node> {
     ensure!(depth <= MAX_DEPTH, "it is nested too deeply");
     let (old, new) = (json(folder, ".zarray")?, json(folder, "zarr.json")?);
     let attributes = attributes(&if new.is_null() { json(folder, ".zattrs")? } else { new["attributes"].clone() });

@@ -28,19 +28,23 @@ pub struct Events<'a> {
 }
 
 /// Names the `unused` columns of a list of spikes: in a warning if one could change its meaning, or else in a note.
-pub fn of_events(events: &Events, unused: &[usize], log: &dyn Log) {
-    let doubt =
-        |column| events.sizes(column).or_else(|| rejects(events.sheet, column)).or_else(|| events.division(column));
-    account(events.sheet, unused, doubt, log);
+pub fn check_event_columns(events: &Events, unused: &[usize], log: &dyn Log) {
+    let doubt = |column| {
+        events
+            .burst_warning(column)
+            .or_else(|| rejection_warning(events.sheet, column))
+            .or_else(|| events.split_warning(column))
+    };
+    report_unused(events.sheet, unused, doubt, log);
 }
 
 /// Names the `unused` columns of a table with a row for each neuron in each frame.
-pub fn of_long_traces(sheet: &Sheet, unused: &[usize], log: &dyn Log) {
-    account(sheet, unused, |column| rejects(sheet, column), log);
+pub fn check_long_columns(sheet: &Sheet, unused: &[usize], log: &dyn Log) {
+    report_unused(sheet, unused, |column| rejection_warning(sheet, column), log);
 }
 
 /// For a list of edges with no weights, warns of unused numeric columns that could be the weights.
-pub fn of_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, log: &dyn Log) {
+pub fn check_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, log: &dyn Log) {
     let could_be_weight = |&column: &usize| {
         !names::is_row_label(sheet.name(column))
             && sheet.numbers(column).is_ok_and(|values| values.iter().any(|value| value.is_finite() && *value != 1.0))
@@ -55,7 +59,7 @@ pub fn of_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, l
 }
 
 /// Warns of the columns of a matrix of traces whose names show that they hold something else.
-pub fn among_traces(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
+pub fn check_trace_names(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
     let roles = [Role::Trial, Role::Accepted, Role::Rejected, Role::NotACell];
     let has = |role: Role| columns.iter().any(|&column| role.fits(sheet.name(column)));
     // A table of two or three columns may call its traces x and y.
@@ -75,7 +79,7 @@ pub fn among_traces(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
 }
 
 /// Warns of vectors that are read as spike trains but are named like the columns of a spike list, such as `times`.
-pub fn among_trains(names: &[String], log: &dyn Log) {
+pub fn check_train_names(names: &[String], log: &dyn Log) {
     let is_field = |name: &&String| {
         name.len() > 2 && [Role::Time, Role::Neuron, Role::Amplitude].iter().any(|role| role.fits(name))
     };
@@ -90,7 +94,7 @@ pub fn among_trains(names: &[String], log: &dyn Log) {
 }
 
 /// Warns of the variables beside a recording of `count` neurons that mark some of them as rejected.
-pub fn beside(recording: &Variable, count: usize, log: &dyn Log) {
+pub fn check_rejection_flags(recording: &Variable, count: usize, log: &dyn Log) {
     for (name, node) in recording.parent.members().iter().filter(|(name, _)| name != recording.name()) {
         let is_named = Role::Accepted.fits(name) || Role::Rejected.fits(name);
         let has_rejection = || node.names(log).unwrap_or_default().iter().any(|cell| is_rejection(name, cell));
@@ -109,7 +113,7 @@ pub fn beside(recording: &Variable, count: usize, log: &dyn Log) {
 }
 
 /// Warns of each `unused` column for which `doubt` gives a reason, and lists the others in one note.
-fn account(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<String>, log: &dyn Log) {
+fn report_unused(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<String>, log: &dyn Log) {
     let mut harmless = Vec::new();
     for &column in unused {
         match doubt(column) {
@@ -124,7 +128,7 @@ fn account(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<Stri
 
 /// Whether the value `cell`, in a column or variable called `name`, marks a neuron or a spike as rejected.
 fn is_rejection(name: &str, cell: &str) -> bool {
-    match number::truth(cell).or_else(|| cell.parse::<f64>().ok().map(|value| value != 0.0)) {
+    match number::parse_bool(cell).or_else(|| cell.parse::<f64>().ok().map(|value| value != 0.0)) {
         Some(true) => Role::Rejected.fits(name),
         Some(false) => Role::Accepted.fits(name),
         None => ["noise", "rejected", "bad", "artifact", "artefact", "excluded"]
@@ -134,7 +138,7 @@ fn is_rejection(name: &str, cell: &str) -> bool {
 }
 
 /// The text of a warning, if a column marks some rows as rejected.
-fn rejects(sheet: &Sheet, column: usize) -> Option<String> {
+fn rejection_warning(sheet: &Sheet, column: usize) -> Option<String> {
     let classes = classes(sheet, column)?;
     let mark = classes.labels.iter().find(|label| is_rejection(sheet.name(column), label))?;
     let advice = if Role::Quality.fits(sheet.name(column)) {
@@ -167,7 +171,7 @@ pub fn classes(sheet: &Sheet, column: usize) -> Option<Texts> {
 
 impl Events<'_> {
     /// The text of a warning, if a column shows that each row is a burst or a count and not one spike.
-    fn sizes(&self, column: usize) -> Option<String> {
+    fn burst_warning(&self, column: usize) -> Option<String> {
         let name = self.sheet.name(column);
         let counts_spikes = || self.sheet.numbers(column).is_ok_and(|counts| counts.iter().any(|&count| count > 1.0));
         // An electrode's spike lasts a millisecond or two.
@@ -182,7 +186,7 @@ impl Events<'_> {
     }
 
     /// The text of a warning, if a column shows that the rows of one neuron come from several neurons or trials.
-    fn division(&self, column: usize) -> Option<String> {
+    fn split_warning(&self, column: usize) -> Option<String> {
         let (name, classes) = (self.sheet.name(column), classes(self.sheet, column)?);
         let (rows, count) = (self.times.len(), classes.labels.len());
         // The first and the last time of each class within each neuron.

@@ -3,12 +3,12 @@
 //! 1. Every column, field or variable is used or accounted for. One that could change the meaning, because it splits a
 //!    neuron, restarts the time or marks a cell as rejected, is used or gets a warning. See [`leftovers`].
 //! 2. A key that the user set is used, or gets a warning. See [`keys`].
-//! 3. The result is checked for sense. See [`sense`].
+//! 3. The result is checked for sense. See [`plausibility`].
 //!
 //! A correct reading may get notes, but must get no warning.
 
 pub mod leftovers;
-pub mod sense;
+pub mod plausibility;
 
 use super::log::Log;
 use super::request::{Format, Request};

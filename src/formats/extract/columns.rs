@@ -92,10 +92,10 @@ pub fn recording(sheet: &Sheet, time: Option<usize>, log: &dyn Log) -> Result<Ma
     if !spare.is_empty() {
         log.note(format!("not used: {}", text::list(spare.iter().map(|&column| sheet.title(column)), 8)));
     }
-    for column in columns.extract_if(.., |&mut column| time.is_some() && sheet.is_remarks(column)) {
+    for column in columns.extract_if(.., |&mut column| time.is_some() && sheet.is_text_only(column)) {
         log.warn(format!("{} holds text and no numbers, and is left out", sheet.title(column)));
     }
-    leftovers::among_traces(sheet, &columns, log);
+    leftovers::check_trace_names(sheet, &columns, log);
     if time.is_some() {
         let mut matrix = Matrix::of_columns(sheet, &columns, log)?;
         matrix.labelled_axis = Some(Axis::Columns);

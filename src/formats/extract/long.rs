@@ -45,12 +45,12 @@ pub fn value_columns(
     log: &dyn Log,
 ) -> Result<Vec<usize>> {
     if let Some(label) = request.value_column() {
-        return Ok(vec![sheet.labelled("value_column", label)?]);
+        return Ok(vec![sheet.column_by_label("value_column", label)?]);
     }
     log.reserve(4.0 * times.len() as f64)?;
     let is_label = |column: usize| {
         let name = sheet.name(column);
-        sheet.is_wordy(column)
+        sheet.is_mostly_words(column)
             || columns::is_row_number(sheet, column)
             || [Role::Trial, Role::Site, Role::Neuron].iter().any(|role| role.fits(name))
     };

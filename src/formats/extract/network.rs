@@ -12,7 +12,7 @@ use crate::formats::arrays::{self, columns};
 use crate::formats::audit::leftovers;
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
-use crate::formats::request::{Axis, Label, Repeated, Request, Unstated};
+use crate::formats::request::{Axis, Label, MissingKey, Repeated, Request};
 use crate::formats::text::number::is_whole;
 use crate::formats::text::sheet::Sheet;
 use crate::neuro::recording::Neurons;
@@ -24,7 +24,7 @@ pub struct Network {
     /// Whether the file gives a value for every pair, as a matrix does.
     pub is_complete: bool,
     /// Whether the neurons are only row numbers of a matrix, with no names of their own.
-    pub is_by_place: bool,
+    pub has_no_names: bool,
     pub edges: Vec<Edge>,
     /// The file's other columns, with a row for each edge.
     pub extra: Table,
@@ -48,7 +48,7 @@ impl Edge {
 pub fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Network> {
     let names_ends = [Role::Source, Role::Target].iter().all(|role| role.find(sheet.names()).is_some());
     let could_be_square = (sheet.rows()..=sheet.rows() + 1).contains(&sheet.width())
-        && !(1..sheet.width()).any(|column| sheet.is_wordy(column));
+        && !(1..sheet.width()).any(|column| sheet.is_mostly_words(column));
     if names_ends
         || request.source_column.is_some()
         || request.target_column.is_some()
@@ -89,7 +89,7 @@ fn edge_count(node: &Node) -> Option<usize> {
 
 /// The variable that holds the network.
 pub fn find(root: &Node, request: &Request, log: &dyn Log) -> Result<Variable> {
-    let start = variable::start(root, request)?;
+    let start = variable::requested(root, request)?;
     let has_shape = |variable: &Variable| {
         arrays::tables::is_table(&variable.node)
             || variable.node.sides().is_some_and(|sides| is_square_or_narrow(&sides))
@@ -102,7 +102,7 @@ pub fn find(root: &Node, request: &Request, log: &dyn Log) -> Result<Variable> {
     if start.node.sides().is_some() || arrays::tables::is_table(&start.node) {
         return Ok(start);
     }
-    start.only("the network", &[&is_named, &is_matrix, &is_unnamed], log)
+    start.find_only("the network", &[&is_named, &is_matrix, &is_unnamed], log)
 }
 
 pub fn from_variable(found: &Variable, request: &Request, log: &dyn Log) -> Result<Network> {
@@ -115,10 +115,10 @@ pub fn from_variable(found: &Variable, request: &Request, log: &dyn Log) -> Resu
             matrix => from_edges(&columns::of_matrix(node, matrix.field_axis(), log)?, request, log)?,
         },
     };
-    if network.is_by_place
+    if network.has_no_names
         && let Some(names) = found.names_beside(|names| names.len() == network.neurons.names.len(), log)
     {
-        (network.neurons.names, network.is_by_place) = (names, false);
+        (network.neurons.names, network.has_no_names) = (names, false);
     }
     Ok(network)
 }
@@ -141,7 +141,7 @@ fn from_matrix(matrix: &Matrix, request: &Request, log: &dyn Log) -> Result<Netw
         Some(own) if own.iter().all(|name| places.contains_key(name)) => {
             positions::check_distinct(own).map(|()| own.iter().map(|name| places[name]).collect())
         }
-        Some(own) if !own.iter().all(|name| names::is_mere_count(name)) => {
+        Some(own) if !own.iter().all(|name| names::is_column_number(name)) => {
             let quoted = |name: &String| format!("`{}`", name.escape_debug());
             let only_here = text::list(own.iter().filter(|name| !places.contains_key(name)).map(quoted), 5);
             let only_there = text::list(neurons.names.iter().filter(|name| !own.contains(name)).map(quoted), 5);
@@ -158,11 +158,11 @@ fn from_matrix(matrix: &Matrix, request: &Request, log: &dyn Log) -> Result<Netw
         edges.push(Edge::weighted(sources[source], targets[target], weight))
     });
     edges.sort_by_key(|edge| (edge.source, edge.target));
-    Ok(Network { neurons, is_complete: true, is_by_place: named.is_none(), edges, extra: Table::new() })
+    Ok(Network { neurons, is_complete: true, has_no_names: named.is_none(), edges, extra: Table::new() })
 }
 
 fn from_edges(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Network> {
-    let is_unnamed = sheet.names().all(names::is_mere_count);
+    let is_unnamed = sheet.names().all(names::is_column_number);
     if is_unnamed && sheet.width() > 4 && request.source_column.is_none() {
         bail!(
             "{} x {} values are neither a square matrix nor a list of source, target and weight",
@@ -174,9 +174,9 @@ fn from_edges(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Network
         Ok(sheet.find(role, key, given)?.or(Some(place).filter(|&place| is_unnamed && place < sheet.width())))
     };
     let source = find(Role::Source, "source_column", request.source_column(), 0)?
-        .ok_or_else(|| sheet.lacks("sources", "source_column"))?;
+        .ok_or_else(|| sheet.missing_column("sources", "source_column"))?;
     let target = find(Role::Target, "target_column", request.target_column(), 1)?
-        .ok_or_else(|| sheet.lacks("targets", "target_column"))?;
+        .ok_or_else(|| sheet.missing_column("targets", "target_column"))?;
     let weight = find(Role::Weight, "weight_column", request.weight_column(), 2)?
         .filter(|column| ![source, target].contains(column));
     let linked = Role::Linked.find(sheet.names());
@@ -199,7 +199,7 @@ fn from_edges(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Network
     let others =
         (0..sheet.width()).filter(|&column| ![Some(source), Some(target), weight, linked].contains(&Some(column)));
     if weight.is_none() && linked.is_none() {
-        leftovers::of_unweighted_edges(sheet, others.clone(), log);
+        leftovers::check_unweighted_edges(sheet, others.clone(), log);
     }
     // `places` has the index in `edges` of each pair, and `rows` has the rows of the sheet that each edge comes from.
     let (mut places, mut edges, mut rows) = (HashMap::new(), Vec::<Edge>::new(), Vec::<Vec<usize>>::new());
@@ -233,12 +233,12 @@ fn from_edges(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Network
                     sheet.place(row),
                     sheet.place(rows[place][0])
                 );
-                return Err(Unstated::error("repeated", message));
+                return Err(MissingKey::error("repeated", message));
             }
         }
     }
     let extra = tables::from_columns(sheet, others, log).context("the other columns")?;
-    Ok(Network { neurons, is_complete: false, is_by_place: false, edges, extra: shared_cells(&extra, &rows) })
+    Ok(Network { neurons, is_complete: false, has_no_names: false, edges, extra: shared_cells(&extra, &rows) })
 }
 
 /// The rows that the key `where` keeps.
@@ -246,7 +246,7 @@ fn chosen_rows(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Vec<us
     let Some(selection) = request.r#where() else { return Ok((0..sheet.rows()).collect()) };
     let mut table = Table::new();
     for name in selection.names() {
-        let column = sheet.labelled("where", &Label::Name(name.to_owned()))?;
+        let column = sheet.column_by_label("where", &Label::Name(name.to_owned()))?;
         let (_, cells) = tables::from_columns(sheet, [column].into_iter(), log)?.into_columns().remove(0);
         table = table.with(name, cells);
         selection.require_values(&table, name).context("`where`")?;

@@ -30,11 +30,11 @@ pub fn from_tree(root: &Node, request: &Request, count: usize, log: &dyn Log) ->
     };
     let is_matrix = |variable: &Variable| is_narrow(&variable.node);
     let is_table = |variable: &Variable| tables::is_table(&variable.node);
-    let found = variable::start(root, request)?.only("positions", &[&is_named, &is_matrix, &is_table], log)?;
+    let found = variable::requested(root, request)?.find_only("positions", &[&is_named, &is_matrix, &is_table], log)?;
     if tables::is_table(&found.node) {
-        return found.blame(from_sheet(&tables::of_table(&found.node, log)?, count, log));
+        return found.name_in_error(from_sheet(&tables::of_table(&found.node, log)?, count, log));
     }
-    found.blame(from_node(&found.node, count, log)).map(Positions::InOrder)
+    found.name_in_error(from_node(&found.node, count, log)).map(Positions::InOrder)
 }
 
 /// Gives the neurons the positions that lie in the same group as their recording, if any do.
@@ -63,7 +63,7 @@ pub fn from_sheet(sheet: &Sheet, count: usize, log: &dyn Log) -> Result<Position
     };
     let (positions, names) = match (sheet.find(Role::X, "positions", None)?, sheet.find(Role::Y, "positions", None)?) {
         (Some(x), Some(y)) => {
-            let named = Role::Neuron.find(sheet.names()).or(sheet.is_wordy(0).then_some(0));
+            let named = Role::Neuron.find(sheet.names()).or(sheet.is_mostly_words(0).then_some(0));
             (pairs(&sheet.numbers(x)?, &sheet.numbers(y)?), named.map(names).transpose()?)
         }
         _ => {
@@ -72,7 +72,7 @@ pub fn from_sheet(sheet: &Sheet, count: usize, log: &dyn Log) -> Result<Position
             if matrix.labelled_axis.is_some() && sheet.header.is_some() {
                 bail!("a table of positions needs the columns `x` and `y`, or no header");
             }
-            (from_matrix(&matrix, count, log)?, sheet.is_wordy(0).then(|| names(0)).transpose()?)
+            (from_matrix(&matrix, count, log)?, sheet.is_mostly_words(0).then(|| names(0)).transpose()?)
         }
     };
     match names.filter(|names| names.len() == positions.len()) {

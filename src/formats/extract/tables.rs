@@ -31,12 +31,12 @@ pub fn find(root: &Node, request: &Request, log: &dyn Log) -> Result<Variable> {
             || common_len(node).or(ragged_len(node)).is_some()
             || node.sides().is_some_and(|sides| (1..=2).contains(&sides.len()))
     };
-    let start = variable::start(root, request)?;
+    let start = variable::requested(root, request)?;
     if tables::is_table(&start.node) {
         return Ok(start);
     }
     let is_columns = |variable: &Variable| is_table(variable) && variable.node.items().is_empty();
-    start.only("the table", &[&is_columns, &is_table], log)
+    start.find_only("the table", &[&is_columns, &is_table], log)
 }
 
 pub fn from_variable(Variable { node, .. }: &Variable, log: &dyn Log) -> Result<Table> {

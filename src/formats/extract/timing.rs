@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::formats::log::Log;
-use crate::formats::request::{Request, TimeUnit, Unstated};
+use crate::formats::request::{MissingKey, Request, TimeUnit};
 use crate::formats::text::number::is_whole;
 use crate::neuro::statistics;
 use crate::text;
@@ -58,7 +58,7 @@ impl Scale {
             (None, _) => {
                 let message = "the file does not give the unit of its times; set `time_unit` to \"s\", \"ms\" \
                     or \"us\", or to \"samples\" with `rate_hz`";
-                return Err(Unstated::error("time_unit", message));
+                return Err(MissingKey::error("time_unit", message));
             }
         };
         let (multiplier, divisor) = match unit {
@@ -91,7 +91,7 @@ pub fn rate_hz(stated: Option<f64>, request: &Request, log: &dyn Log) -> Result<
         ));
     }
     let message = "the file does not give its sampling rate; set `rate_hz` to the frames or samples per second";
-    request.rate_hz.or(stated).ok_or_else(|| Unstated::error("rate_hz", message))
+    request.rate_hz.or(stated).ok_or_else(|| MissingKey::error("rate_hz", message))
 }
 
 /// The usual interval between ascending times: the mean of those near the median, since times are often rounded.

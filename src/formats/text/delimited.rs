@@ -14,7 +14,7 @@ pub fn read(text: &str, extension: &str, options: &TextOptions) -> Result<Grid> 
     // Excel's way to declare the separator.
     let declared =
         text.lines().next().and_then(|line| line.trim_matches('"').strip_prefix("sep=")?.parse::<char>().ok());
-    let hints = Hints { is_called_csv: extension == "csv", is_plain_table: options.expects_header };
+    let hints = Hints { is_called_csv: extension == "csv", is_plain_table: options.is_plain_table };
     let given = options.separator.as_ref().and_then(|given| given.chars().next());
     let separator = given.or(declared).unwrap_or_else(|| separator::find(text, hints));
     let mut grid = Grid::default();

@@ -4,15 +4,15 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::grid::Grid;
-use super::number::{is_missing, is_number, is_word, truth};
+use super::number::{is_missing, is_number, is_word, parse_bool};
 use crate::formats::names::{self, Role};
 
 /// Only this many rows, and this many columns, are examined to find the header.
-const SEARCHED: usize = 200;
+const SEARCH_LIMIT: usize = 200;
 
 /// The header's row, if there is one, and the first row of data.
 pub fn locate(grid: &Grid) -> (Option<usize>, usize) {
-    let rows = 0..grid.rows.len().min(SEARCHED);
+    let rows = 0..grid.rows.len().min(SEARCH_LIMIT);
     if let Some(row) = rows.clone().find(|&row| names_a_known_table(grid, row)) {
         return (Some(row), row + 1);
     }
@@ -50,12 +50,14 @@ pub fn could_be_header(grid: &Grid, row: usize) -> bool {
 
 /// Whether a row holds distinct whole numbers, such as ROI numbers, above columns of fractional values.
 pub fn is_whole_above_fractions(grid: &Grid, row: usize) -> bool {
-    let below = row + 1..grid.rows.len().min(row + SEARCHED);
+    let below = row + 1..grid.rows.len().min(row + SEARCH_LIMIT);
     let has_fractions =
         |column: usize| below.clone().filter(|&row| is_fraction(grid.cell(row, column))).count() * 5 >= below.len() * 4;
     below.len() >= 4
         && grid.cells(row).map(|cell| cell.parse::<u64>().ok()).collect::<Option<HashSet<_>>>().is_some_and(|numbers| {
-            numbers.len() > 1 && numbers.len() == grid.width(row) && (0..numbers.len().min(SEARCHED)).all(has_fractions)
+            numbers.len() > 1
+                && numbers.len() == grid.width(row)
+                && (0..numbers.len().min(SEARCH_LIMIT)).all(has_fractions)
         })
 }
 
@@ -89,7 +91,7 @@ impl Body {
         };
         Self {
             width,
-            is_numeric: (0..widths.last().map_or(0, |&widest| widest.min(SEARCHED))).map(is_numeric).collect(),
+            is_numeric: (0..widths.last().map_or(0, |&widest| widest.min(SEARCH_LIMIT))).map(is_numeric).collect(),
         }
     }
 
@@ -115,7 +117,7 @@ impl Body {
 }
 
 fn is_value(cell: &str) -> bool {
-    is_number(cell) || truth(cell).is_some()
+    is_number(cell) || parse_bool(cell).is_some()
 }
 
 fn is_fraction(cell: &str) -> bool {
@@ -123,7 +125,7 @@ fn is_fraction(cell: &str) -> bool {
 }
 
 fn has(grid: &Grid, row: usize, role: Role) -> bool {
-    grid.cells(row).take(SEARCHED).any(|cell| !is_number(cell) && role.fits(cell))
+    grid.cells(row).take(SEARCH_LIMIT).any(|cell| !is_number(cell) && role.fits(cell))
 }
 
 fn has_role(grid: &Grid, row: usize) -> bool {

@@ -78,7 +78,7 @@ pub fn is_missing(cell: &str) -> bool {
         || ["nan", "-nan", "na", "n/a", "#n/a", "null", "<na>"].iter().any(|sign| cell.eq_ignore_ascii_case(sign))
 }
 
-pub fn truth(cell: &str) -> Option<bool> {
+pub fn parse_bool(cell: &str) -> Option<bool> {
     [("true", true), ("false", false), ("yes", true), ("no", false)]
         .into_iter()
         .find_map(|(word, value)| cell.eq_ignore_ascii_case(word).then_some(value))
@@ -86,7 +86,7 @@ pub fn truth(cell: &str) -> Option<bool> {
 
 /// Whether a cell is text, and not a number, a boolean or a missing value.
 pub fn is_word(cell: &str) -> bool {
-    !is_missing(cell) && !is_number(cell) && truth(cell).is_none()
+    !is_missing(cell) && !is_number(cell) && parse_bool(cell).is_none()
 }
 
 /// A finite number with a decimal point or a decimal comma, and no thousands separators.

@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, anyhow, bail};
 use calamine::{Data, ExcelDateTime, Reader, Xls, Xlsx};
 
 use super::grid::Grid;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{MissingKey, Request};
 use crate::text;
 
 const MAX_COLUMNS: u32 = 16_384;
@@ -52,7 +52,7 @@ fn choose(names: Vec<String>, request: &Request, mut read: impl FnMut(&str) -> R
     }
     if filled.len() > 1 {
         let choices = filled.iter().map(|(name, grid)| (name.clone(), text::count(grid.rows.len(), "row")));
-        return Err(Unstated::several(key, "sheets", choices.collect()));
+        return Err(MissingKey::several(key, "sheets", choices.collect()));
     }
     Ok(filled.pop().context("the workbook is empty")?.1)
 }

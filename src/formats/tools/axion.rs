@@ -12,7 +12,7 @@ use crate::formats::text::sheet::Sheet;
 use crate::text;
 
 /// The settings are within this many rows of the start, and the table of wells within as many of the end.
-const SEARCHED: usize = 200;
+const SEARCH_LIMIT: usize = 200;
 
 pub fn is_axion(grid: &Grid) -> bool {
     header(grid).is_some_and(|(row, _)| {
@@ -30,7 +30,7 @@ pub fn sheet(mut grid: Grid, options: &TextOptions) -> Result<Sheet> {
         let values = grid.cells(row).take(if row < end { time.max(2) } else { usize::MAX }).skip(1);
         (grid.cell(row, 0).to_owned(), values.map(str::to_owned).collect())
     };
-    let settings = (0..end.min(SEARCHED)).chain(end..grid.rows.len()).map(setting).collect();
+    let settings = (0..end.min(SEARCH_LIMIT)).chain(end..grid.rows.len()).map(setting).collect();
     grid.rows.truncate(end);
     grid.rows.drain(..row);
     grid.keep_columns(time..time + names.len());
@@ -89,7 +89,7 @@ fn setting<'a>(sheet: &'a Sheet, name: &str) -> &'a [String] {
 
 /// The header's row, and its column of times.
 fn header(grid: &Grid) -> Option<(usize, usize)> {
-    (0..grid.rows.len().min(SEARCHED)).find_map(|row| {
+    (0..grid.rows.len().min(SEARCH_LIMIT)).find_map(|row| {
         let is_time = |&column: &usize| {
             are_alike(grid.cell(row, column + 1), "Electrode") && Role::Time.fits(grid.cell(row, column))
         };
@@ -98,5 +98,5 @@ fn header(grid: &Grid) -> Option<(usize, usize)> {
 }
 
 fn well_table(grid: &Grid) -> Option<usize> {
-    (0..grid.rows.len()).rev().take(SEARCHED).find(|&row| are_alike(grid.cell(row, 0), "Well Information"))
+    (0..grid.rows.len()).rev().take(SEARCH_LIMIT).find(|&row| are_alike(grid.cell(row, 0), "Well Information"))
 }

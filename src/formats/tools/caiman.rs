@@ -7,7 +7,7 @@ use crate::formats::arrays::values::Values;
 use crate::formats::arrays::variable::Variable;
 use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::traces::Traces;
-use crate::formats::extract::{spikes, timing, verdicts};
+use crate::formats::extract::{curation, spikes, timing};
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request};
 
@@ -44,7 +44,7 @@ pub fn read(root: &Node, signal: &Variable, request: &Request, log: &dyn Log) ->
                 .get_mut(number as usize)
                 .with_context(|| format!("`idx_components` has {number}, and there are {count} components"))? = true;
         }
-        traces.keep(&verdicts::accepted(&are_cells, "`idx_components`", request, log)?);
+        traces.keep(&curation::accepted(&are_cells, "`idx_components`", request, log)?);
     }
     Ok(traces)
 }

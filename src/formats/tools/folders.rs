@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 
 use crate::formats::extract::traces::Traces;
 use crate::formats::log::Log;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{MissingKey, Request};
 use crate::text;
 
 /// The files whose names fit, at most `depth` folders down, as paths below `folder` in natural order.
@@ -53,7 +53,7 @@ pub fn choose<T>(
             place
         }
         _ => {
-            return Err(Unstated::several(
+            return Err(MissingKey::several(
                 "variable",
                 plural,
                 streams.into_iter().map(|(name, about, _)| (name, about)).collect(),

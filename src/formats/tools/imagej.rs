@@ -91,7 +91,7 @@ fn sign_of_stacking(sheet: &Sheet) -> Option<String> {
         // A label is the name of the image, that of the ROI and that of the slice, with colons between them.
         let parts: Vec<Vec<&str>> = cells.iter().map(|cell| cell.unwrap_or_default().split(':').collect()).collect();
         (0..parts.first().map_or(0, Vec::len))
-            .any(|part| takes_turns(&parts.iter().map(|parts| parts.get(part)).collect::<Vec<_>>()))
+            .any(|part| is_periodic(&parts.iter().map(|parts| parts.get(part)).collect::<Vec<_>>()))
     };
     let repeated_image = stack.last().copied().filter(|_| images.len() < rows);
     repeated_image
@@ -100,7 +100,7 @@ fn sign_of_stacking(sheet: &Sheet) -> Option<String> {
 }
 
 /// Whether the values repeat as a cycle (a b a b) or come in runs of one length (a a b b), and are not all equal.
-fn takes_turns<T: PartialEq>(values: &[T]) -> bool {
+fn is_periodic<T: PartialEq>(values: &[T]) -> bool {
     let runs: Vec<usize> = values.chunk_by(|a, b| a == b).map(<[T]>::len).collect();
     let comes_round =
         |period: usize| values.len().is_multiple_of(period) && values[period..] == values[..values.len() - period];

@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::formats::arrays::values::Values;
 use crate::formats::binary::isxd::CellSet;
 use crate::formats::extract::traces::Traces;
-use crate::formats::extract::{positions, timing, verdicts};
+use crate::formats::extract::{curation, positions, timing};
 use crate::formats::log::Log;
 use crate::formats::names::are_alike;
 use crate::formats::request::Request;
@@ -33,7 +33,7 @@ pub fn sheet(grid: Grid, request: &Request, log: &dyn Log) -> Result<Sheet> {
     if rejected.is_empty() {
         return Ok(sheet);
     }
-    verdicts::note_rejected(rejected.len(), names.len() - 1, log);
+    curation::note_rejected(rejected.len(), names.len() - 1, log);
     sheet.check_whole_lines()?;
     let columns = kept.iter().map(|&column| sheet.numbers(column).map(Column::Float)).collect::<Result<_>>()?;
     Ok(Sheet::of_columns(Some(kept.iter().map(|&column| names[column].clone()).collect()), columns))
@@ -47,7 +47,7 @@ pub fn cell_set(CellSet { cells, rate_hz }: CellSet, request: &Request, log: &dy
     lines.iter_mut().for_each(|trace| make_nans_null(trace));
     let rate_hz = timing::rate_hz(Some(rate_hz), request, log)?;
     let mut traces = Traces::at_rate(Neurons { names, positions }, Values::Loaded(lines), 0.0, rate_hz)?;
-    traces.keep(&verdicts::accepted(&are_cells, "the cell set", request, log)?);
+    traces.keep(&curation::accepted(&are_cells, "the cell set", request, log)?);
     Ok(traces)
 }
 

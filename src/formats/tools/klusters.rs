@@ -9,9 +9,9 @@ use anyhow::{Context as _, Result, bail, ensure};
 
 use super::folders;
 use crate::formats::binary::{SORTED, Sorting, UNSORTED, Unit};
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{MissingKey, Request};
 use crate::formats::text::sheet::excerpt;
 use crate::text::{self, encoding};
 
@@ -75,7 +75,7 @@ pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Sorting> {
         choices.dedup();
         shanks.retain(|shank| Some(&shank.stem) == request.variable());
         if shanks.is_empty() {
-            return Err(Unstated::several("variable", "recordings", choices));
+            return Err(MissingKey::several("variable", "recordings", choices));
         }
     }
     let first = shanks.first().context("there is no `.res` file")?;
@@ -103,7 +103,7 @@ pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Sorting> {
         let prefix =
             if shanks.len() > 1 { format!("{}_", shank.ending.trim_start_matches('.')) } else { String::new() };
         units.extend(trains.into_iter().map(|(cluster, times_s)| {
-            let label = [verdicts::NOISE, UNSORTED, SORTED][cluster.min(2) as usize];
+            let label = [curation::NOISE, UNSORTED, SORTED][cluster.min(2) as usize];
             Unit { name: format!("{prefix}{cluster}"), label, times_s }
         }));
     }

@@ -61,7 +61,7 @@ pub fn spikes(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -
     let mut spikes = spikes::of_trains(neurons, trains, Some(TimeUnit::Us), request, log)?;
     let recording = found.path.rsplitn(3, '/').nth(2).and_then(|path| root.get(path));
     if let Some(duration_us) = recording.and_then(|recording| recording.attribute("Duration")?.parse::<f64>().ok()) {
-        spikes.state_span(0.0, duration_us / 1e6);
+        spikes.set_stated_span(0.0, duration_us / 1e6);
     }
     Ok(spikes)
 }

@@ -44,7 +44,7 @@ pub fn read(root: &Node, request: &Request, log: &dyn Log) -> Result<Spikes> {
     if root.get("recordingtime").is_some()
         && let [start_s, stop_s] = root.values_at("recordingtime", log)?[..]
     {
-        spikes.state_span(start_s, stop_s);
+        spikes.set_stated_span(start_s, stop_s);
     }
     Ok(spikes)
 }

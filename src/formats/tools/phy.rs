@@ -9,10 +9,10 @@ use anyhow::{Context as _, Result, bail};
 use crate::formats::arrays::matrix::Matrix;
 use crate::formats::arrays::npy;
 use crate::formats::binary::UNSORTED;
+use crate::formats::extract::curation::{self, NOISE};
 use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::spikes::Spikes;
 use crate::formats::extract::timing;
-use crate::formats::extract::verdicts::{self, NOISE};
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request, TextOptions};
 use crate::formats::text::delimited;
@@ -40,14 +40,14 @@ pub fn companion(file: &Path) -> Option<&'static str> {
 pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let samples = counts(folder, "spike_times.npy", log)?;
     // Curation merges and splits clusters, and writes the result only here.
-    let mut owners = "spike_clusters.npy";
-    if !folder.join(owners).is_file() && folder.join("spike_templates.npy").is_file() {
-        owners = "spike_templates.npy";
+    let mut cluster_file = "spike_clusters.npy";
+    if !folder.join(cluster_file).is_file() && folder.join("spike_templates.npy").is_file() {
+        cluster_file = "spike_templates.npy";
         log.note("there is no `spike_clusters.npy`, so the neurons are the templates before any curation".to_owned());
     }
-    let clusters = counts(folder, owners, log)?;
+    let clusters = counts(folder, cluster_file, log)?;
     if clusters.len() != samples.len() {
-        bail!("`spike_times.npy` has {} spikes, and `{owners}` has {}", samples.len(), clusters.len());
+        bail!("`spike_times.npy` has {} spikes, and `{cluster_file}` has {}", samples.len(), clusters.len());
     }
     let rate_hz = timing::rate_hz(sample_rate(folder).context("`params.py`")?, request, log)?;
 
@@ -55,7 +55,7 @@ pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     clusters.iter().enumerate().for_each(|(spike, &cluster)| members.entry(cluster as i64).or_default().push(spike));
     let by_cluster = labels(folder, log)?;
     let label = |cluster: &i64| by_cluster.get(&cluster.to_string()).map_or(UNSORTED, String::as_str);
-    let kept = verdicts::by_label(&members.keys().map(label).collect::<Vec<_>>(), &[NOISE], "cluster", request, log)?;
+    let kept = curation::by_label(&members.keys().map(label).collect::<Vec<_>>(), &[NOISE], "cluster", request, log)?;
     let mut places = 0..;
     members.retain(|_, _| places.next().is_some_and(|place| kept.binary_search(&place).is_ok()));
     let mut neurons = Neurons::named(members.keys().map(i64::to_string).collect());

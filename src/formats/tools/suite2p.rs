@@ -10,9 +10,9 @@ use crate::formats::arrays::npy;
 use crate::formats::arrays::values::Values;
 use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::traces::Traces;
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
-use crate::formats::request::{Axis, Request, Unstated};
+use crate::formats::request::{Axis, MissingKey, Request};
 use crate::text;
 
 /// The arrays that have a trace for each ROI. The first is read by default.
@@ -94,8 +94,8 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
     let mut traces = unpad(Traces::at_rate(neurons, values, 0.0, rate_hz(&settings, request, log)?)?, ends, log)?;
     match plane.get("iscell", log)? {
         Some(flags) => {
-            let are_cells = verdicts::flags(&flags, count, log).with_context(|| plane.title("iscell"))?;
-            traces.keep(&verdicts::accepted(&are_cells, &plane.title("iscell"), request, log)?);
+            let are_cells = curation::flags(&flags, count, log).with_context(|| plane.title("iscell"))?;
+            traces.keep(&curation::accepted(&are_cells, &plane.title("iscell"), request, log)?);
         }
         None if request.keep_rejected().is_some() => {}
         None => log.warn(format!("there is no {}, so every ROI is taken for a cell", plane.title("iscell"))),
@@ -232,7 +232,7 @@ fn choose(folder: &Path, wanted: &str) -> Result<(PathBuf, String)> {
         [only] if plane.is_empty() => only,
         _ if planes.iter().any(|own| own == plane) => plane,
         [_, _, ..] if plane.is_empty() => {
-            return Err(Unstated::several(
+            return Err(MissingKey::several(
                 "variable",
                 "planes",
                 planes.iter().map(|name| (name.clone(), "a folder".to_owned())).collect(),

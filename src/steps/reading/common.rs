@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::formats::extract::positions::Positions;
-use crate::formats::log::{LEAST_CLAIM_BYTES, Log};
+use crate::formats::log::{Log, MIN_CLAIM_BYTES};
 use crate::formats::request::{Axis, Label, Request, TextOptions, TimeUnit};
 use crate::formats::source::{self, Source};
 use crate::formats::{audit, read};
@@ -26,7 +26,7 @@ impl Log for Context<'_> {
 
     fn reserve(&self, numbers: f64) -> Result<()> {
         let bytes = 8.0 * numbers;
-        if bytes < LEAST_CLAIM_BYTES { Ok(()) } else { Context::reserve(self, "path", bytes) }
+        if bytes < MIN_CLAIM_BYTES { Ok(()) } else { Context::reserve(self, "path", bytes) }
     }
 }
 
@@ -144,11 +144,11 @@ impl NeuronOptions {
     /// The indices of the neurons that `select` keeps. It is an error if the patterns match none.
     pub fn selected(&self, neurons: &Neurons, context: &Context) -> Result<Vec<usize>> {
         let kept = self.places(neurons, context);
-        let idle = self.idle_patterns(neurons, &[]);
-        if kept.is_empty() && !idle.is_empty() {
-            bail!(no_match(&idle, neurons, &[]));
+        let unmatched = self.unmatched_patterns(neurons, &[]);
+        if kept.is_empty() && !unmatched.is_empty() {
+            bail!(no_match(&unmatched, neurons, &[]));
         }
-        warn_of_idle(&idle, context);
+        warn_of_unmatched(&unmatched, context);
         Ok(kept)
     }
 
@@ -170,7 +170,7 @@ impl NeuronOptions {
     }
 
     /// The patterns of `select` that match neither a neuron nor an electrode that one of the `wells` could have.
-    pub fn idle_patterns(&self, neurons: &Neurons, wells: &[String]) -> Vec<String> {
+    pub fn unmatched_patterns(&self, neurons: &Neurons, wells: &[String]) -> Vec<String> {
         let fits_well = |pattern: &str, well: &String| {
             (11..=88).any(|electrode| text::matches(pattern, &format!("{well}_{electrode}")))
         };
@@ -183,18 +183,18 @@ impl NeuronOptions {
 }
 
 /// The error message for a `select` that keeps nothing. It lists the neurons or wells that exist.
-pub fn no_match(idle: &[String], neurons: &Neurons, listed_wells: &[String]) -> String {
+pub fn no_match(unmatched: &[String], neurons: &Neurons, listed_wells: &[String]) -> String {
     let known = match wells(neurons.names.iter()) {
         _ if !listed_wells.is_empty() => format!("the wells are {}", text::list(listed_wells, 96)),
         wells if wells.is_empty() => format!("they are {}", text::list(&neurons.names, 12)),
         wells => format!("the wells with spikes are {}", text::list(wells, 96)),
     };
-    format!("`select`: no neuron matches {}; {known}", text::quoted_list(idle, 10))
+    format!("`select`: no neuron matches {}; {known}", text::quoted_list(unmatched, 10))
 }
 
-pub fn warn_of_idle(idle: &[String], context: &Context) {
-    if !idle.is_empty() {
-        context.warn(format!("`select`: no neuron matches {}", text::quoted_list(idle, 10)));
+pub fn warn_of_unmatched(unmatched: &[String], context: &Context) {
+    if !unmatched.is_empty() {
+        context.warn(format!("`select`: no neuron matches {}", text::quoted_list(unmatched, 10)));
     }
 }
 
@@ -210,7 +210,7 @@ fn wells<'a>(names: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
 }
 
 /// Gives the neurons their positions.
-pub fn place(neurons: &mut Neurons, positions: Positions, context: &Context) -> Result<()> {
+pub fn assign_positions(neurons: &mut Neurons, positions: Positions, context: &Context) -> Result<()> {
     let count = neurons.names.len();
     match positions {
         Positions::InOrder(positions) if positions.len() == count => neurons.positions = positions,

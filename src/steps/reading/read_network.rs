@@ -7,9 +7,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::common::{self, NeuronOptions};
+use crate::formats::extract::curation;
 use crate::formats::extract::network::{Edge, Network};
 use crate::formats::extract::positions::Positions;
-use crate::formats::extract::verdicts;
 use crate::formats::read;
 use crate::formats::request::{Axis, Format, Label, Repeated, Request, TextOptions};
 use crate::kind::{Context, File, Input, Mistake, Output, Outputs, StepKind};
@@ -158,7 +158,7 @@ impl ReadNetwork {
         let mut own = network.neurons.names.clone();
         let has_recording = recorded.is_some();
         let mut neurons = recorded.unwrap_or_else(|| network.neurons.clone());
-        if network.is_by_place && own.len() == neurons.names.len() {
+        if network.has_no_names && own.len() == neurons.names.len() {
             own.clone_from(&neurons.names);
         }
         if let Some(positions) = self.neurons.positions(&self.path, &self.text, neurons.names.len(), context)? {
@@ -170,26 +170,26 @@ impl ReadNetwork {
                     listed.names.iter().chain(own.iter().filter(|name| !names.contains(name))).cloned().collect(),
                 );
             }
-            common::place(&mut neurons, positions, context)?;
+            common::assign_positions(&mut neurons, positions, context)?;
         }
         let kept = self.neurons.selected(&neurons, context)?;
-        verdicts::keep_neurons(&mut neurons, &kept);
+        curation::keep_neurons(&mut neurons, &kept);
         let by_name: HashMap<&String, usize> = neurons.names.iter().zip(0..).collect();
         let places: Vec<Option<usize>> = own.iter().map(|name| by_name.get(name).copied()).collect();
-        let strangers: Vec<&String> = own
+        let unrecorded: Vec<&String> = own
             .iter()
             .zip(&places)
             .filter(|(name, place)| place.is_none() && self.neurons.selects(name))
             .map(|(name, _)| name)
             .collect();
-        if network.is_by_place && (!strangers.is_empty() || places.iter().flatten().count() < neurons.names.len()) {
+        if network.has_no_names && (!unrecorded.is_empty() || places.iter().flatten().count() < neurons.names.len()) {
             bail!("the matrix has {} neurons, and the recording has {}", own.len(), neurons.names.len());
         }
-        if !strangers.is_empty() {
+        if !unrecorded.is_empty() {
             bail!(
                 "the network names {}, which the recording lacks: its neurons are {}. To read a part of the \
                  network, set `select`",
-                text::quoted_list(strangers.iter(), 5),
+                text::quoted_list(unrecorded.iter(), 5),
                 text::list(&neurons.names, 5)
             );
         }

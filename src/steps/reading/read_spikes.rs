@@ -77,7 +77,7 @@ impl StepKind for ReadSpikes {
         let request = self.request();
         let spikes = common::read(&self.path, &request, context, |source| read::spikes(source, &request, context))?;
         let Spikes { recording, omits_silent, .. } =
-            self.refine(spikes, context).with_context(|| self.path.name.clone())?;
+            self.apply_options(spikes, context).with_context(|| self.path.name.clone())?;
         let session = recording::session_table(&recording, omits_silent);
         Ok(recording::outputs(&recording).into_iter().chain([("session", session)]).collect())
     }
@@ -97,18 +97,18 @@ impl ReadSpikes {
     }
 
     /// Applies the keys for positions, `select`, `onsets`, `start_s` and `stop_s` to what the file holds.
-    fn refine(&self, mut spikes: Spikes, context: &Context) -> Result<Spikes> {
+    fn apply_options(&self, mut spikes: Spikes, context: &Context) -> Result<Spikes> {
         let count = spikes.recording.trains.len();
         if let Some(positions) = self.neurons.positions(&self.path, &self.text, count, context)? {
             // A list of spikes omits the silent neurons, so a table of positions may add them.
             if let (Positions::ByName(listed), false) = (&positions, spikes.lists_neurons) {
                 common::check_overlap(&spikes.recording.neurons, listed)?;
-                spikes.relist(listed.clone());
+                spikes.set_neuron_list(listed.clone());
             }
-            common::place(&mut spikes.recording.neurons, positions, context)?;
+            common::assign_positions(&mut spikes.recording.neurons, positions, context)?;
         }
         let kept = self.selected(&spikes, context)?;
-        window::review(&mut spikes.recording, self.start_s, self.stop_s, context);
+        window::fit_clock_to_spikes(&mut spikes.recording, self.start_s, self.stop_s, context);
 
         let last_s = spikes.recording.last_spike_s();
         spikes.keep(&kept);
@@ -133,13 +133,14 @@ impl ReadSpikes {
     /// The indices of the neurons that `select` keeps. There may be none for a well that the file lists.
     fn selected(&self, spikes: &Spikes, context: &Context) -> Result<Vec<usize>> {
         let (neurons, wells) = (&spikes.recording.neurons, &spikes.wells);
-        let (kept, idle) = (self.neurons.places(neurons, context), self.neurons.idle_patterns(neurons, wells));
+        let (kept, unmatched) =
+            (self.neurons.places(neurons, context), self.neurons.unmatched_patterns(neurons, wells));
         if !self.allow_empty {
-            if kept.is_empty() && !idle.is_empty() && idle.len() == self.neurons.patterns().count() {
-                let problem = common::no_match(&idle, neurons, wells);
+            if kept.is_empty() && !unmatched.is_empty() && unmatched.len() == self.neurons.patterns().count() {
+                let problem = common::no_match(&unmatched, neurons, wells);
                 bail!("{problem}. With `allow_empty = true` that is a recording with no spikes");
             }
-            common::warn_of_idle(&idle, context);
+            common::warn_of_unmatched(&unmatched, context);
         }
         if kept.is_empty() && !neurons.names.is_empty() {
             context.note("no selected electrode or neuron fired, so the recording has no spikes");

@@ -41,7 +41,7 @@ impl StepKind for ReadTable {
         let request = Request {
             format: self.format,
             variable: self.variable.clone(),
-            text: TextOptions { expects_header: true, ..self.text.clone() },
+            text: TextOptions { is_plain_table: true, ..self.text.clone() },
             ..Request::default()
         };
         let table = common::read(&self.path, &request, context, |source| read::table(source, &request, context))?;

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::common::{self, NeuronOptions, RecordingOptions};
 use crate::formats::arrays::values::Values;
-use crate::formats::audit::sense;
+use crate::formats::audit::plausibility;
 use crate::formats::extract::traces;
 use crate::formats::read;
 use crate::formats::request::{Format, NumberType, Request, TextOptions};
@@ -96,10 +96,10 @@ impl ReadTraces {
 
     fn outputs(&self, mut found: traces::Traces, context: &Context) -> Result<Outputs> {
         if let Some(positions) = self.neurons.positions(&self.path, &self.text, found.values.count(), context)? {
-            common::place(&mut found.neurons, positions, context)?;
+            common::assign_positions(&mut found.neurons, positions, context)?;
         }
         found.keep(&self.neurons.selected(&found.neurons, context)?);
-        sense::traces(&found.neurons.names, &found.values, context)?;
+        plausibility::traces(&found.neurons.names, &found.values, context)?;
         let traces::Traces { neurons, clock, times, values, is_padded } = found;
         let frames = values.frames();
         match values {

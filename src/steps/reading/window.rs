@@ -7,7 +7,7 @@ use crate::neuro::recording::{Clock, Recording, Train};
 use crate::text::{self, number};
 
 /// Widens the file's own clock to hold every spike, and warns of a long silence at its start.
-pub fn review(recording: &mut Recording, start_s: Option<f64>, stop_s: Option<f64>, context: &Context) {
+pub fn fit_clock_to_spikes(recording: &mut Recording, start_s: Option<f64>, stop_s: Option<f64>, context: &Context) {
     let times_s = || recording.trains.iter().flat_map(|train| &train.times_s);
     let (Some(first_s), Some(last_s)) = (times_s().copied().reduce(f64::min), recording.last_spike_s()) else {
         context.warn("the file holds no spikes");

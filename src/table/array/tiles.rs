@@ -12,7 +12,7 @@ use super::{FileArray, Order, Place};
 /// Up to this many unwanted bytes of a frame are read, since that costs less than a system call to skip them.
 const SKIPPED_BYTES: usize = 4096;
 /// A compressed chunk has to be unpacked whole, so tiles grow to the edges of chunks, but not beyond this size.
-const LARGEST_TILE_BYTES: usize = 128 << 20;
+const MAX_TILE_BYTES: usize = 128 << 20;
 
 /// A rectangle of an array, in the array's order and little-endian.
 pub(super) struct Tile {
@@ -88,10 +88,10 @@ impl<'a> Tiles<'a> {
                     range.start / side * side..range.end.next_multiple_of(side).min(total)
                 };
                 let wide = (aligned(&channels, chunk[1], array.channels), aligned(&frames, chunk[0], array.frames));
-                if wide.0.len() * wide.1.len() * size <= LARGEST_TILE_BYTES {
+                if wide.0.len() * wide.1.len() * size <= MAX_TILE_BYTES {
                     return wide;
                 }
-                let most_frames = (LARGEST_TILE_BYTES / size / channels.len()).max(frames.len());
+                let most_frames = (MAX_TILE_BYTES / size / channels.len()).max(frames.len());
                 (channels, frames.start..wide.1.end.min(frames.start + most_frames))
             }
             _ if array.order == Order::Interleaved && is_mostly_wanted => (0..array.channels, frames),

@@ -12,10 +12,10 @@ use anyhow::{Context as _, Result, anyhow, bail};
 use rust_hdf5::format::messages::filter::{FilterPipeline, reverse_filters_masked_bounded};
 use rust_hdf5::{ByteOrder, DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, LinkClass};
 
-use super::array::{self, Array, Attributes, Site, Storage};
+use super::array::{self, Array, Attributes, FileLocation, Storage};
 use super::mat::{self, objects};
 use super::node::{Group, MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::{Element, NumberType, Place};
 use crate::text;
 use records::{Heap, Records};
@@ -53,7 +53,7 @@ const HIDDEN: [&str; 3] = ["/#refs#", "/#subsystem#", "/specifications"];
 
 /// Deflate compresses by at most 1,032 to 1, so a dataset that claims more than this many times the file's size is
 /// mostly not in the file.
-const MAX_BYTES_PER_BYTE: u64 = 1100;
+const MAX_COMPRESSION_RATIO: u64 = 1100;
 
 /// Whether a file has HDF5's signature, at its start or after a user block such as MATLAB's header.
 pub fn is_hdf5(file: &mut File) -> Result<bool> {
@@ -78,9 +78,10 @@ pub fn read(path: &Path, log: &dyn Log) -> Result<Node> {
         .open(path)
         .map_err(|error| anyhow!("not a readable HDF5 file: {error}"))?;
     let size = path.metadata()?.len();
-    let max_bytes = size.saturating_mul(MAX_BYTES_PER_BYTE).max(1 << 26);
+    let max_bytes = size.saturating_mul(MAX_COMPRESSION_RATIO).max(1 << 26);
     // Every object takes some bytes of the file, so a walk that makes more visits than this is in a cycle of links.
-    let mut walk = Walk { file, path, max_bytes, visits_left: size / 4, has_objects: false, claims: Claims::new(log) };
+    let mut walk =
+        Walk { file, path, max_bytes, visits_left: size / 4, has_objects: false, claims: MemoryClaims::new(log) };
     let root = walk.group(&walk.file.root_group(), "", 0)?;
     Ok(if walk.has_objects { objects::resolve(&root, walk.object("/#subsystem#/MCOS", 0).items(), log) } else { root })
 }
@@ -104,7 +105,7 @@ struct Walk<'a> {
     max_bytes: u64,
     visits_left: u64,
     has_objects: bool,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
 }
 
 impl Walk<'_> {
@@ -232,10 +233,8 @@ impl Walk<'_> {
             }
             _ => {
                 let element = element(&datatype).filter(|_| is_unpacked(&datatype));
-                let site = element.filter(|_| bytes <= self.max_bytes && mappings.is_empty()).map(|element| Site {
-                    file: self.path.to_owned(),
-                    place: Place::Dataset(path.to_owned()),
-                    element,
+                let location = element.filter(|_| bytes <= self.max_bytes && mappings.is_empty()).map(|element| {
+                    FileLocation { file: self.path.to_owned(), place: Place::Dataset(path.to_owned()), element }
                 });
                 let storage = match element {
                     Some(element) if matches!(element.kind, NumberType::Int64 | NumberType::Uint64) => {
@@ -243,7 +242,7 @@ impl Walk<'_> {
                     }
                     _ => Storage::Floats(Box::new(move || numbers(&dataset))),
                 };
-                Array { shape, is_column_major, storage, attributes, site }.into()
+                Array { shape, is_column_major, storage, attributes, location }.into()
             }
         })
     }

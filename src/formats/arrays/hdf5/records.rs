@@ -16,7 +16,7 @@ use rust_hdf5::{DatatypeMessage, H5Dataset};
 use super::element;
 use crate::formats::arrays::array::{Array, Storage};
 use crate::formats::arrays::node::Node;
-use crate::formats::log::Claims;
+use crate::formats::log::MemoryClaims;
 
 /// The size of the reference that a record holds in place of a variable-length string.
 const REFERENCE_BYTES: usize = 16;
@@ -38,7 +38,7 @@ pub struct Heap<'a> {
 
 impl Records {
     /// The field at `offset`. Numbers are read only when they are asked for.
-    pub fn field(&self, offset: usize, datatype: &DatatypeMessage, heap: &Heap, claims: &Claims) -> Result<Node> {
+    pub fn field(&self, offset: usize, datatype: &DatatypeMessage, heap: &Heap, claims: &MemoryClaims) -> Result<Node> {
         let (shape, base) = match datatype {
             DatatypeMessage::Array { dims, base, .. } => {
                 ([self.count].into_iter().chain(dims.iter().map(|&side| side as usize)).collect(), &**base)
@@ -90,7 +90,7 @@ impl Heap<'_> {
         &self,
         reference: &[u8],
         collections: &mut HashMap<u64, GlobalHeapCollection>,
-        claims: &Claims,
+        claims: &MemoryClaims,
     ) -> Result<Vec<u8>> {
         let layout = FormatContext::default_v3();
         let (length @ 1.., address, index) = decode_vlen_reference(reference, &layout)? else { return Ok(Vec::new()) };

@@ -12,7 +12,7 @@ use bytes::Bytes;
 
 use super::array::{self, Array};
 use super::node::{MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::{Element, NumberType};
 use stream::{CUT_SHORT, Stream};
 
@@ -47,7 +47,8 @@ pub fn read(bytes: Bytes, log: &dyn Log) -> Result<Node> {
     if !is_mat(&bytes) {
         bail!("not a MATLAB file of version 5 or later");
     }
-    let file = File { is_big_endian: bytes[126] == b'M', claims: Claims::new(log), has_objects: Cell::new(false) };
+    let file =
+        File { is_big_endian: bytes[126] == b'M', claims: MemoryClaims::new(log), has_objects: Cell::new(false) };
     let mut reader = file.reader(Stream::Plain(bytes), HEADER_BYTES);
     let (mut variables, mut workspace) = (Vec::new(), Node::group(Vec::new()));
     while !reader.rest.is_empty() {
@@ -77,7 +78,7 @@ pub fn characters(rows: usize, units: &[f64]) -> Node {
 /// The state that all the [`Reader`]s of one file share.
 struct File<'a> {
     is_big_endian: bool,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
     has_objects: Cell<bool>,
 }
 
@@ -185,7 +186,7 @@ impl Reader<'_> {
         if tag != MATRIX || depth > MAX_DEPTH {
             bail!("an array is missing, or is nested too deeply: the file is damaged");
         }
-        self.file.claims.add(Claims::NODE_BYTES)?;
+        self.file.claims.add(MemoryClaims::NODE_BYTES)?;
         if content.is_empty() {
             return Ok((String::new(), Node::vector(Vec::new())));
         }
@@ -264,7 +265,7 @@ impl Reader<'_> {
         }
         let mut items = Vec::new();
         for _ in 0..count {
-            self.file.claims.add(Claims::NODE_BYTES + fields.len() * width)?;
+            self.file.claims.add(MemoryClaims::NODE_BYTES + fields.len() * width)?;
             let members = fields.iter().map(|field| Ok((field.clone(), self.array(depth + 1)?.1)));
             items.push(Node::group(members.collect::<Result<_>>()?));
         }

@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result, bail, ensure};
 
 use crate::formats::arrays::array::{Array, product};
 use crate::formats::arrays::node::{Group, MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 
 /// The description, in messages, of an object of any other class.
 pub const UNREAD: &str = "a MATLAB object or function, which is not read; save its numbers as a plain array";
@@ -31,7 +31,7 @@ pub fn reference(numbers: Vec<f64>) -> Node {
 /// The tree with its references replaced by the objects in `cells`.
 pub fn resolve(root: &Node, cells: &[Node], log: &dyn Log) -> Node {
     let index = cells.first().and_then(|index| index.bytes(log).ok()).unwrap_or_default();
-    let store = Store { cells, reads_left: Cell::new(index.len()), index, claims: Claims::new(log) };
+    let store = Store { cells, reads_left: Cell::new(index.len()), index, claims: MemoryClaims::new(log) };
     store.tree(root, false, 0).unwrap_or_else(Node::of_error)
 }
 
@@ -40,14 +40,14 @@ struct Store<'a> {
     index: Vec<u8>,
     /// Every object takes some bytes of the index, so more reads than the index has bytes mean a cycle of references.
     reads_left: Cell<usize>,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
 }
 
 impl Store<'_> {
     /// Replaces the references in a tree. Within a property they lack [`MARK`], and are recognised by their six
     /// numbers.
     fn tree(&self, node: &Node, is_property: bool, depth: usize) -> Result<Node> {
-        self.claims.add(Claims::NODE_BYTES)?;
+        self.claims.add(MemoryClaims::NODE_BYTES)?;
         ensure!(depth <= 2 * MAX_DEPTH, "objects are nested too deeply");
         let inner = |node: &Node| self.tree(node, is_property, depth + 1);
         Ok(match node {

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use flate2::bufread::ZlibDecoder;
 
 /// Deflate packs at most this many bytes into one.
-const MAX_BYTES_PER_BYTE: usize = 1032;
+const MAX_COMPRESSION_RATIO: usize = 1032;
 
 const DAMAGED: &str = "its compressed data is damaged";
 pub const CUT_SHORT: &str = "the data ends early: the file is cut short or damaged";
@@ -34,7 +34,7 @@ impl Stream {
     pub fn limit(&self) -> usize {
         match self {
             Self::Plain(bytes) => bytes.len(),
-            Self::Compressed(packed, _) => packed.len().saturating_mul(MAX_BYTES_PER_BYTE),
+            Self::Compressed(packed, _) => packed.len().saturating_mul(MAX_COMPRESSION_RATIO),
         }
     }
 

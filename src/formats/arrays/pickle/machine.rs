@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context as _, Result, bail};
 
-use crate::formats::log::Claims;
+use crate::formats::log::MemoryClaims;
 
 pub const DAMAGED: &str = "the pickle is damaged";
 
@@ -44,7 +44,7 @@ struct Machine<'a> {
 }
 
 /// All the values of a pickle, and the one that is its result.
-pub fn run<'a>(bytes: &'a [u8], claims: &Claims) -> Result<(Vec<Value<'a>>, Id)> {
+pub fn run<'a>(bytes: &'a [u8], claims: &MemoryClaims) -> Result<(Vec<Value<'a>>, Id)> {
     let mut machine = Machine { rest: bytes, ..Machine::default() };
     while let &[code] = machine.take(1)?
         && code != b'.'

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use super::array::{Array, product};
 use super::dtype;
 use super::node::{MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::{Element, NumberType};
 use machine::{DAMAGED, Id, Value};
 
@@ -23,7 +23,7 @@ pub fn is_pickle(bytes: &[u8]) -> bool {
 }
 
 pub fn read(bytes: &[u8], log: &dyn Log) -> Result<Node> {
-    let claims = Claims::new(log);
+    let claims = MemoryClaims::new(log);
     let (values, top) = machine::run(bytes, &claims)?;
     Builder { values, budget: Cell::new(8 * bytes.len()), claims }.node(top, 0)
 }
@@ -33,7 +33,7 @@ struct Builder<'a> {
     values: Vec<Value<'a>>,
     /// How many more items may be built. A pickle can refer to one list many times, and so expand far beyond its size.
     budget: Cell<usize>,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
 }
 
 impl Builder<'_> {
@@ -45,7 +45,7 @@ impl Builder<'_> {
     }
 
     fn node(&self, id: Id, depth: usize) -> Result<Node> {
-        self.spend(1, Claims::NODE_BYTES)?;
+        self.spend(1, MemoryClaims::NODE_BYTES)?;
         if depth > MAX_DEPTH {
             bail!("the pickle is nested too deeply");
         }

@@ -4,17 +4,17 @@ use std::collections::HashSet;
 
 use anyhow::{Context as _, Result, bail};
 
-use super::raster::MAX_IN_A_FRAME;
+use super::raster::MAX_SPIKES_PER_FRAME;
 use super::recording::Spikes;
 use crate::formats::arrays::node::Node;
 use crate::formats::arrays::tables;
 use crate::formats::arrays::variable::{self, Variable};
 use crate::formats::audit::leftovers::{self, Events};
 use crate::formats::extract::timing::{self, Scale};
-use crate::formats::extract::{columns, long, owners, positions, verdicts};
+use crate::formats::extract::{columns, curation, long, neuron_column, positions};
 use crate::formats::log::Log;
 use crate::formats::names::Role;
-use crate::formats::request::{Label, Layout, Request, TimeUnit, Unstated};
+use crate::formats::request::{Label, Layout, MissingKey, Request, TimeUnit};
 use crate::formats::text::number::is_whole;
 use crate::formats::text::sheet::Sheet;
 use crate::formats::text::times;
@@ -35,10 +35,10 @@ enum Rows {
 pub fn read(sheet: &Sheet, stated: Option<TimeUnit>, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let (neuron_columns, time) = columns(sheet, request, log)?;
     let (times, unit) = times::read(sheet, time, log).or_else(|error| sheet.check_whole_lines().and(Err(error)))?;
-    let neurons = owners::of_rows(sheet, &neuron_columns)?;
+    let neurons = neuron_column::neuron_of_each_row(sheet, &neuron_columns)?;
     let mut unused: Vec<usize> =
         (0..sheet.width()).filter(|column| *column != time && !neuron_columns.contains(column)).collect();
-    let mut named = owners::grouped(&neurons);
+    let mut named = neuron_column::rows_by_neuron(&neurons);
     let is_long = !unused.is_empty() && long::is_long(named.len(), &times);
     let meaning = meaning(sheet, &unused, is_long.then_some((&neurons, &times[..])), request, log)?;
     let scale = Scale::of(times.iter().copied(), stated.or(unit), request, log)?;
@@ -51,7 +51,7 @@ pub fn read(sheet: &Sheet, stated: Option<TimeUnit>, request: &Request, log: &dy
         Role::Quality.find(sheet.names()).filter(|column| request.labels.is_some() && unused.contains(column));
     unused.retain(|&column| ![value, quality].contains(&Some(column)));
     let is_chosen = request.neuron_column.is_some();
-    leftovers::of_events(
+    leftovers::check_event_columns(
         &Events { sheet, neuron_columns: &neuron_columns, neurons: &neurons, times: &times, is_chosen },
         &unused,
         log,
@@ -59,7 +59,7 @@ pub fn read(sheet: &Sheet, stated: Option<TimeUnit>, request: &Request, log: &dy
     if let Some(column) = quality {
         let labels = sheet.texts(column);
         let labels: Vec<&str> = labels.iter().map(|label| label.unwrap_or("unsorted")).collect();
-        let kept = verdicts::by_label(&labels, &[], "spike", request, log)?;
+        let kept = curation::by_label(&labels, &[], "spike", request, log)?;
         named.iter_mut().for_each(|(_, rows)| rows.retain(|row| kept.binary_search(row).is_ok()));
         named.retain(|(_, rows)| !rows.is_empty());
     }
@@ -96,13 +96,13 @@ pub fn read(sheet: &Sheet, stated: Option<TimeUnit>, request: &Request, log: &dy
 
 /// The columns that name the neuron, and that of the time.
 fn columns(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<(Vec<usize>, usize)> {
-    let (mut owners, mut time) = (owners::named(sheet, request, log)?, columns::time(sheet, request)?);
-    owners::unnamed(sheet, &mut owners, &mut time, log)?;
-    let time = time.ok_or_else(|| sheet.lacks("times", "time_column"))?;
-    if owners.is_empty() && sheet.width() > 1 {
-        return Err(sheet.lacks("neurons", "neuron_column"));
+    let (mut neuron_columns, mut time) = (neuron_column::find(sheet, request, log)?, columns::time(sheet, request)?);
+    neuron_column::guess(sheet, &mut neuron_columns, &mut time, log)?;
+    let time = time.ok_or_else(|| sheet.missing_column("times", "time_column"))?;
+    if neuron_columns.is_empty() && sheet.width() > 1 {
+        return Err(sheet.missing_column("neurons", "neuron_column"));
     }
-    Ok((owners, time))
+    Ok((neuron_columns, time))
 }
 
 /// Decides from the `unused` columns whether a row is a spike or a frame. `long` has the neuron and the time of each
@@ -118,13 +118,14 @@ fn meaning(
     let all = |column: usize, fits: fn(f64) -> bool| {
         sheet.numbers(column).is_ok_and(|values| values.into_iter().all(|value| value.is_nan() || fits(value)))
     };
-    let are_counts = |column: usize| all(column, |value| is_whole(value) && (0.0..=MAX_IN_A_FRAME).contains(&value));
+    let are_counts =
+        |column: usize| all(column, |value| is_whole(value) && (0.0..=MAX_SPIKES_PER_FRAME).contains(&value));
     let zeros =
         |column: usize| sheet.numbers(column).map_or(0, |values| values.iter().filter(|&&value| value == 0.0).count());
     let (spikes, is_said_to_be_raster) = (Rows::Spikes(named(Role::Amplitude)), request.layout == Some(Layout::Raster));
     let candidates = match long {
         _ if let Some(label) = request.value_column() => {
-            let column = sheet.labelled("value_column", label)?;
+            let column = sheet.column_by_label("value_column", label)?;
             return Ok(if are_counts(column) { Rows::Counts(column) } else { Rows::Sizes(column) });
         }
         Some((neurons, times)) => long::value_columns(sheet, unused, neurons, times, request, log)?,
@@ -151,7 +152,7 @@ fn meaning(
             sheet.title(candidates[0])
         ),
         _ => {
-            return Err(Unstated::error(
+            return Err(MissingKey::error(
                 "value_column",
                 "the neurons have a row in every frame; set `value_column` to the column of spikes",
             ));
@@ -164,7 +165,8 @@ fn meaning(
 /// Whether a sheet with no header is two or three columns, of which one holds names.
 pub fn has_named_rows(sheet: &Sheet) -> bool {
     let repeats = || sheet.texts(0).labels.len() < sheet.rows();
-    (2..=3).contains(&sheet.width()) && (sheet.is_wordy(1) || (sheet.is_wordy(0) && (sheet.width() == 2 || repeats())))
+    (2..=3).contains(&sheet.width())
+        && (sheet.is_mostly_words(1) || (sheet.is_mostly_words(0) && (sheet.width() == 2 || repeats())))
 }
 
 /// The number of events in a group that has a vector of times and one of neurons.
@@ -199,7 +201,7 @@ pub fn from_times(times: &Variable, request: &Request, log: &dyn Log) -> Result<
         names.len() != rows && names.iter().filter(|name| fired.contains(name)).count() == fired.len()
     };
     if let Some(names) = times.names_beside(covers, log) {
-        spikes.relist(Neurons::named(names));
+        spikes.set_neuron_list(Neurons::named(names));
     }
     Ok(spikes)
 }

@@ -6,13 +6,13 @@ use anyhow::Result;
 
 use super::trains;
 use crate::formats::arrays::matrix::Matrix;
-use crate::formats::extract::owners::distinct_wholes;
+use crate::formats::extract::neuron_column::count_distinct_integers;
 use crate::formats::log::Log;
-use crate::formats::request::{Axis, Layout, Unstated};
+use crate::formats::request::{Axis, Layout, MissingKey};
 use crate::formats::text::number::is_whole;
 
 /// The statistics of a matrix's values from which its layout is guessed.
-pub struct Survey {
+pub struct ValueSummary {
     nonzero: usize,
     /// Whether any value is NaN.
     has_gaps: bool,
@@ -23,18 +23,18 @@ pub struct Survey {
     is_mostly_rising: bool,
 }
 
-impl Survey {
+impl ValueSummary {
     pub fn of(matrix: &Matrix) -> Self {
-        let mut survey = Self { nonzero: 0, has_gaps: false, are_counts: true, largest: 0.0, is_mostly_rising: false };
+        let mut summary = Self { nonzero: 0, has_gaps: false, are_counts: true, largest: 0.0, is_mostly_rising: false };
         let (mut last, mut falls) = (f64::NEG_INFINITY, 0);
         matrix.for_each_nonzero(Axis::Rows, |_, _, value| {
-            survey.nonzero += 1;
+            summary.nonzero += 1;
             falls += usize::from(value < mem::replace(&mut last, value));
-            survey.has_gaps |= value.is_nan();
-            survey.are_counts &= value.is_nan() || (value > 0.0 && is_whole(value));
-            survey.largest = survey.largest.max(value);
+            summary.has_gaps |= value.is_nan();
+            summary.are_counts &= value.is_nan() || (value > 0.0 && is_whole(value));
+            summary.largest = summary.largest.max(value);
         });
-        Self { is_mostly_rising: falls * 10 <= survey.nonzero, ..survey }
+        Self { is_mostly_rising: falls * 10 <= summary.nonzero, ..summary }
     }
 
     /// Whether the entries are zeros and ones, or small counts among mostly zeros.
@@ -46,19 +46,19 @@ impl Survey {
 
 /// The layout that a matrix's values show.
 pub fn of(matrix: &Matrix, log: &dyn Log) -> Result<Layout> {
-    let survey = Survey::of(matrix);
+    let summary = ValueSummary::of(matrix);
     let shorter = matrix.count(matrix.shorter_axis());
-    let could_be_events = (2..=3).contains(&shorter) && matrix.labelled_axis.is_none() && !survey.has_gaps;
-    if matrix.rows > 0 && survey.is_raster(matrix) {
+    let could_be_events = (2..=3).contains(&shorter) && matrix.labelled_axis.is_none() && !summary.has_gaps;
+    if matrix.rows > 0 && summary.is_raster(matrix) {
         Ok(Layout::Raster)
     } else if could_be_events && has_neuron_line(matrix, log)? {
         Ok(Layout::Events)
     } else if trains::sorted_axis(matrix).is_some() {
         log.note("the values ascend, and are read as spike times; `layout` overrides this".to_owned());
         Ok(Layout::Trains)
-    } else if survey.are_counts && survey.largest <= 100.0 {
+    } else if summary.are_counts && summary.largest <= 100.0 {
         let choice = "the values are whole numbers, and are read as counts of spikes";
-        if 10 * survey.nonzero > 9 * matrix.rows.saturating_mul(matrix.columns) {
+        if 10 * summary.nonzero > 9 * matrix.rows.saturating_mul(matrix.columns) {
             log.warn(format!(
                 "{choice}, though hardly any is 0; set `layout = \"raster\"` if they are, and for \
                 traces use `read-traces`"
@@ -67,7 +67,7 @@ pub fn of(matrix: &Matrix, log: &dyn Log) -> Result<Layout> {
             log.note(format!("{choice}; `layout` overrides this"));
         }
         Ok(Layout::Raster)
-    } else if shorter == 1 && survey.is_mostly_rising {
+    } else if shorter == 1 && summary.is_mostly_rising {
         Ok(Layout::Trains)
     } else {
         let message = format!(
@@ -75,7 +75,7 @@ pub fn of(matrix: &Matrix, log: &dyn Log) -> Result<Layout> {
                  they are traces, use `read-traces`, and otherwise set `layout`",
             matrix.rows, matrix.columns
         );
-        Err(Unstated::error("layout", message))
+        Err(MissingKey::error("layout", message))
     }
 }
 
@@ -86,7 +86,7 @@ fn has_neuron_line(matrix: &Matrix, log: &dyn Log) -> Result<bool> {
     let numbers_neurons = |line: &Vec<f64>| {
         let is_short_list = line.len() <= 3 || (line.len() <= 20 && (line[0] <= 1.0 || !line.is_sorted()));
         line.iter().all(|&value| value >= 0.0)
-            && distinct_wholes(line).is_some_and(|distinct| distinct < line.len() || is_short_list)
+            && count_distinct_integers(line).is_some_and(|distinct| distinct < line.len() || is_short_list)
     };
     Ok(lines.iter().take(2).any(numbers_neurons))
 }

@@ -22,13 +22,13 @@ use crate::formats::names::{self, Role};
 use crate::formats::request::{Layout, Request};
 use crate::formats::text::sheet::Sheet;
 use crate::formats::text::times;
-use layout::Survey;
+use layout::ValueSummary;
 
 pub fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let (time, given) = (columns::time(sheet, request)?, request.layout().copied());
     let names_neuron = request.neuron_column.is_some() || sheet.names().any(|name| Role::Neuron.fits(name));
     // Rows that start with a neuron, under a header of frames, are a raster and not events.
-    let is_wide = sheet.width() > 3 && sheet.names().skip(1).all(names::is_mere_count);
+    let is_wide = sheet.width() > 3 && sheet.names().skip(1).all(names::is_column_number);
     let is_events = match time {
         Some(_) => names_neuron || sheet.header.is_none() || sheet.width() == 1,
         None if sheet.header.is_some() => names_neuron && !is_wide,
@@ -39,15 +39,15 @@ pub fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Spi
     if is_long_raster || given.map_or(is_events, |layout| layout == Layout::Events) {
         return events::read(sheet, None, request, log);
     }
-    let is_wordy = |column: usize| sheet.is_wordy(column) && !times::has_written_times(sheet, column);
-    if time.is_some() && given.is_none() && (0..sheet.width()).any(is_wordy) {
-        return Err(sheet.lacks("neurons", "neuron_column"));
+    let is_mostly_words = |column: usize| sheet.is_mostly_words(column) && !times::has_written_times(sheet, column);
+    if time.is_some() && given.is_none() && (0..sheet.width()).any(is_mostly_words) {
+        return Err(sheet.missing_column("neurons", "neuron_column"));
     }
     let matrix = columns::recording(sheet, time, log)?;
     let layout = match (given, time) {
         (Some(layout), _) => layout,
-        (None, Some(_)) if sheet.width() <= 3 && !Survey::of(&matrix).is_raster(&matrix) => {
-            return Err(sheet.lacks("neurons", "neuron_column"));
+        (None, Some(_)) if sheet.width() <= 3 && !ValueSummary::of(&matrix).is_raster(&matrix) => {
+            return Err(sheet.missing_column("neurons", "neuron_column"));
         }
         (None, Some(_)) => Layout::Raster,
         (None, None) => layout::of(&matrix, log)?,
@@ -72,8 +72,8 @@ pub fn find(start: Variable, request: &Request, log: &dyn Log) -> Result<Variabl
         || (is_named && (node.sides().is_some() || trains::is_list(node)))
         || ((is_named || request.layout == Some(Layout::Trains)) && trains::is_group(node));
     let is_train = |variable: &Variable| variable.is_vector() && !tables::is_table(&variable.parent);
-    let is_table = |variable: &Variable| tables::is_table(&variable.node) && !variable.is_anatomy();
-    if is_chosen { Ok(start) } else { start.only("spikes", &[&could_be_spikes, &is_train, &is_table], log) }
+    let is_table = |variable: &Variable| tables::is_table(&variable.node) && !variable.is_positions_or_network();
+    if is_chosen { Ok(start) } else { start.find_only("spikes", &[&could_be_spikes, &is_train, &is_table], log) }
 }
 
 /// Whether a group holds concatenated trains and an index of their ends, as NWB's table of units does.
@@ -87,13 +87,13 @@ fn could_be_spikes(variable: &Variable) -> bool {
     is_units(variable)
         || events::group_len(node).is_some()
         || node.is_numbered_vectors()
-        || ((is_matrix || trains::is_list(node) || pandas::is_table(node)) && !variable.is_anatomy())
+        || ((is_matrix || trains::is_list(node) || pandas::is_table(node)) && !variable.is_positions_or_network())
 }
 
 pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let mut spikes = without_positions(variable, request, log)?;
     positions::find_beside(variable, &mut spikes.recording.neurons, log);
-    leftovers::beside(variable, spikes.recording.trains.len(), log);
+    leftovers::check_rejection_flags(variable, spikes.recording.trains.len(), log);
     Ok(spikes)
 }
 
@@ -109,12 +109,12 @@ fn without_positions(variable: &Variable, request: &Request, log: &dyn Log) -> R
         _ => {}
     }
     // A vector of times with the neuron of each beside it.
-    let has_owners = |(name, other): &(String, Node)| {
+    let names_neurons = |(name, other): &(String, Node)| {
         name != variable.name() && Role::Neuron.fits(name) && other.column_len() == node.vector_len()
     };
     if given.is_none_or(|layout| layout == Layout::Events)
         && node.vector_len().is_some()
-        && (request.neuron_column.is_some() || variable.parent.members().iter().any(has_owners))
+        && (request.neuron_column.is_some() || variable.parent.members().iter().any(names_neurons))
     {
         return events::from_times(variable, request, log);
     }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::layout::Survey;
+use super::layout::ValueSummary;
 use super::recording::Spikes;
 use crate::formats::arrays::matrix::Matrix;
 use crate::formats::extract::frames::{self, Times};
@@ -13,20 +13,20 @@ use crate::neuro::recording::{Clock, Recording, Train};
 use crate::text;
 
 /// More spikes than any neuron fires in a frame, however long.
-pub const MAX_IN_A_FRAME: f64 = 10_000.0;
+pub const MAX_SPIKES_PER_FRAME: f64 = 10_000.0;
 
 /// Reads a raster of spike counts. If some values are not counts, `layout = "raster"` is needed, and each value above 0
 /// is one spike of that amplitude.
 pub fn read(matrix: &Matrix, times: Option<Times>, request: &Request, log: &dyn Log) -> Result<Spikes> {
-    let survey = Survey::of(matrix);
-    if !survey.are_counts && request.layout != Some(Layout::Raster) {
+    let summary = ValueSummary::of(matrix);
+    if !summary.are_counts && request.layout != Some(Layout::Raster) {
         bail!(
             "the values are not counts of spikes; if they are traces, use `read-traces`, and if each is the size of an \
              event, set `layout = \"raster\"`"
         );
     }
-    if survey.are_counts && survey.largest > MAX_IN_A_FRAME {
-        bail!("a frame holds the value {}, which is not a count of spikes", text::number(survey.largest));
+    if summary.are_counts && summary.largest > MAX_SPIKES_PER_FRAME {
+        bail!("a frame holds the value {}, which is not a count of spikes", text::number(summary.largest));
     }
     let axis = if times.is_some() { columns::neuron_axis(request) } else { matrix.neuron_axis(request, log) };
     let neurons = matrix.neurons(axis, log)?;
@@ -46,7 +46,7 @@ pub fn read(matrix: &Matrix, times: Option<Times>, request: &Request, log: &dyn 
 
     let (mut total, mut missing, mut negative) = (0.0, 0, 0);
     matrix.for_each_nonzero(axis, |_, _, value| match value {
-        0.0.. => total += if survey.are_counts { value } else { 1.0 },
+        0.0.. => total += if summary.are_counts { value } else { 1.0 },
         ..0.0 => negative += 1,
         _ => missing += 1,
     });
@@ -63,13 +63,13 @@ pub fn read(matrix: &Matrix, times: Option<Times>, request: &Request, log: &dyn 
     let mut trains = vec![(Vec::new(), Vec::new()); neurons.names.len()];
     matrix.for_each_nonzero(axis, |neuron, frame, value| {
         let (times_s, sizes) = &mut trains[neuron];
-        if survey.are_counts {
+        if summary.are_counts {
             times_s.extend(std::iter::repeat_n(time_s(frame), value as usize));
         } else if value > 0.0 {
             times_s.push(time_s(frame));
             sizes.push(value);
         }
     });
-    let trains = trains.into_iter().map(|(times_s, sizes)| Train::new(times_s, (!survey.are_counts).then_some(sizes)));
+    let trains = trains.into_iter().map(|(times_s, sizes)| Train::new(times_s, (!summary.are_counts).then_some(sizes)));
     Ok(Spikes::listed(Recording::new(neurons, clock, trains.collect())))
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::mem;
 
-use crate::formats::extract::verdicts::{keep, keep_neurons};
+use crate::formats::extract::curation::{keep, keep_neurons};
 use crate::neuro::recording::{Neurons, Recording};
 
 pub struct Spikes {
@@ -23,7 +23,7 @@ impl Spikes {
     }
 
     /// Puts the neurons in the order of `listed`, which may add silent ones. Neurons that it lacks go at the end.
-    pub fn relist(&mut self, mut listed: Neurons) {
+    pub fn set_neuron_list(&mut self, mut listed: Neurons) {
         let Recording { neurons, trains, .. } = &mut self.recording;
         let mut unlisted: HashMap<&String, usize> = neurons.names.iter().zip(0..).collect();
         let mut places: Vec<Option<usize>> = listed.names.iter().map(|name| unlisted.remove(name)).collect();
@@ -46,7 +46,7 @@ impl Spikes {
     }
 
     /// Takes the start and stop that the file gives, if they make sense.
-    pub fn state_span(&mut self, start_s: f64, stop_s: f64) {
+    pub fn set_stated_span(&mut self, start_s: f64, stop_s: f64) {
         if start_s.is_finite() && stop_s.is_finite() && start_s < stop_s {
             (self.recording.clock.start_s, self.recording.clock.stop_s) = (start_s, Some(stop_s));
         }

@@ -8,7 +8,7 @@ use super::recording::Spikes;
 use crate::formats::arrays::matrix::Matrix;
 use crate::formats::arrays::node::Node;
 use crate::formats::arrays::variable::Variable;
-use crate::formats::audit::{leftovers, sense};
+use crate::formats::audit::{leftovers, plausibility};
 use crate::formats::extract::timing::Scale;
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request, TimeUnit};
@@ -60,9 +60,10 @@ pub fn from_children(variable: &Variable, request: &Request, log: &dyn Log) -> R
         _ => Some(children.iter().map(|child| child.name().to_owned()).collect()),
     };
     let neurons = names.map_or_else(|| Neurons::numbered(children.len()), Neurons::named);
-    let trains: Vec<_> = children.iter().map(|child| child.blame(child.node.values(log))).collect::<Result<_>>()?;
-    sense::order_of_trains(&trains, log);
-    leftovers::among_trains(&neurons.names, log);
+    let trains: Vec<_> =
+        children.iter().map(|child| child.name_in_error(child.node.values(log))).collect::<Result<_>>()?;
+    plausibility::order_of_trains(&trains, log);
+    leftovers::check_train_names(&neurons.names, log);
     let stated = variable.time_unit().or_else(|| children.first()?.time_unit());
     of_trains(neurons, trains, stated, request, log)
 }

@@ -4,7 +4,7 @@ use anyhow::{Context as _, Result, bail, ensure};
 
 use crate::formats::arrays::values::Values;
 use crate::formats::extract::frames::{self, Times};
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
 use crate::formats::request::{Label, Request};
 use crate::neuro::recording::{Clock, Neurons};
@@ -83,7 +83,7 @@ impl Traces {
 
     /// Keeps the neurons with these indices, which must ascend.
     pub fn keep(&mut self, places: &[usize]) {
-        verdicts::keep_neurons(&mut self.neurons, places);
+        curation::keep_neurons(&mut self.neurons, places);
         self.values.keep(places);
     }
 }

@@ -5,10 +5,10 @@ use anyhow::{Result, bail};
 use super::recording::Traces;
 use crate::formats::arrays::values::Values;
 use crate::formats::audit::leftovers;
-use crate::formats::extract::{columns, frames, long, owners};
+use crate::formats::extract::{columns, frames, long, neuron_column};
 use crate::formats::log::Log;
 use crate::formats::names::Role;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{MissingKey, Request};
 use crate::formats::text::number::is_whole;
 use crate::formats::text::sheet::Sheet;
 use crate::formats::text::times;
@@ -35,9 +35,10 @@ pub fn from_sheet(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Tra
 }
 
 fn from_long_form(sheet: &Sheet, time: usize, request: &Request, log: &dyn Log) -> Result<Traces> {
-    let neuron_columns = owners::named(sheet, request, log)?;
-    let (neurons, (times, unit)) = (owners::of_rows(sheet, &neuron_columns)?, times::read(sheet, time, log)?);
-    let mut named = owners::grouped(&neurons);
+    let neuron_columns = neuron_column::find(sheet, request, log)?;
+    let (neurons, (times, unit)) =
+        (neuron_column::neuron_of_each_row(sheet, &neuron_columns)?, times::read(sheet, time, log)?);
+    let mut named = neuron_column::rows_by_neuron(&neurons);
     named.iter_mut().for_each(|(_, rows)| rows.sort_by(|&a, &b| times[a].total_cmp(&times[b])));
     let pick = |rows: &[usize], values: &[f64]| rows.iter().map(|&row| values[row]).collect::<Vec<f64>>();
     let frames = long::frames(&times);
@@ -54,10 +55,10 @@ fn from_long_form(sheet: &Sheet, time: usize, request: &Request, log: &dyn Log) 
     let [column] = candidates[..] else {
         let choices =
             candidates.iter().map(|&column| (sheet.name(column).to_owned(), format!("column {}", column + 1)));
-        return Err(Unstated::several("value_column", "columns that could be the traces", choices.collect()));
+        return Err(MissingKey::several("value_column", "columns that could be the traces", choices.collect()));
     };
     unused.retain(|&other| other != column);
-    leftovers::of_long_traces(sheet, &unused, log);
+    leftovers::check_long_columns(sheet, &unused, log);
     let values = sheet.numbers(column)?;
     let values = Values::Loaded(named.iter().map(|(_, rows)| pick(rows, &values)).collect());
     Traces::at_times(

@@ -21,23 +21,23 @@ pub fn find(start: Variable, log: &dyn Log) -> Result<Variable> {
     let is_matrix = |variable: &Variable| {
         let node = &variable.node;
         (node.sides().is_some_and(|sides| sides.len() == 2) || are_traces(variable) || pandas::is_table(node))
-            && !variable.is_anatomy()
+            && !variable.is_positions_or_network()
     };
-    let is_table = |variable: &Variable| tables::is_table(&variable.node) && !variable.is_anatomy();
+    let is_table = |variable: &Variable| tables::is_table(&variable.node) && !variable.is_positions_or_network();
     let is_timed_table = |variable: &Variable| {
         is_table(variable) && variable.node.members().iter().any(|(name, _)| Role::Time.fits(name))
     };
     let is_trace = |variable: &Variable| {
         variable.is_vector()
             && !tables::is_table(&variable.parent)
-            && !variable.is_anatomy()
+            && !variable.is_positions_or_network()
             && !Role::Time.fits(variable.name())
             && !Role::Neuron.fits(variable.name())
     };
     if start.node.sides().is_some() || are_traces(&start) || tables::is_table(&start.node) {
         return Ok(start);
     }
-    start.only("traces", &[&is_matrix, &is_timed_table, &is_trace, &is_table], log)
+    start.find_only("traces", &[&is_matrix, &is_timed_table, &is_trace, &is_table], log)
 }
 
 /// Whether a variable is a cell array, or a numbered group, of vectors of one length.
@@ -82,7 +82,13 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
         None => Traces::untimed(neurons, values, request, log)?,
         Some(times) => {
             log.note(format!("the times came from `{}`", times.name()));
-            Traces::at_times(neurons, values, (times.blame(times.node.values(log))?, times.time_unit()), request, log)?
+            Traces::at_times(
+                neurons,
+                values,
+                (times.name_in_error(times.node.values(log))?, times.time_unit()),
+                request,
+                log,
+            )?
         }
     };
     let count = traces.values.count();
@@ -90,7 +96,7 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
         traces.neurons.names = names;
     }
     positions::find_beside(variable, &mut traces.neurons, log);
-    leftovers::beside(variable, count, log);
+    leftovers::check_rejection_flags(variable, count, log);
     Ok(traces)
 }
 

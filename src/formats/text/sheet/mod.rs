@@ -10,7 +10,7 @@ use super::grid::Grid;
 use super::number::{self, NumberStyle};
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
-use crate::formats::request::{Label, TimeUnit, Unstated};
+use crate::formats::request::{Label, MissingKey, TimeUnit};
 use crate::table::{Cell, Column, Texts};
 use crate::text;
 
@@ -72,7 +72,7 @@ impl Sheet {
     /// Whether the first column names or numbers the rows.
     pub fn has_row_labels(&self) -> bool {
         let is_titled = self.header.is_some() && (names::is_row_label(self.name(0)) || Role::Neuron.fits(self.name(0)));
-        self.width > 1 && (is_titled || self.is_wordy(0))
+        self.width > 1 && (is_titled || self.is_mostly_words(0))
     }
 
     /// "column `time`" or "column 2", for messages.
@@ -94,7 +94,7 @@ impl Sheet {
     /// The column that the user has `given` under `key`, or else the one whose name fits the role.
     pub fn find(&self, role: Role, key: &str, given: Option<&Label>) -> Result<Option<usize>> {
         if let Some(label) = given {
-            return self.labelled(key, label).map(Some);
+            return self.column_by_label(key, label).map(Some);
         }
         let Some(column) = role.find(self.names()) else { return Ok(None) };
         if self.names().filter(|name| names::are_alike(name, self.name(column))).count() > 1 {
@@ -103,7 +103,7 @@ impl Sheet {
         Ok(Some(column))
     }
 
-    pub fn labelled(&self, key: &str, label: &Label) -> Result<usize> {
+    pub fn column_by_label(&self, key: &str, label: &Label) -> Result<usize> {
         match label {
             Label::Number(number) if (1..=self.width).contains(number) => Ok(number - 1),
             Label::Number(number) => bail!("`{key}` is {number}, and the columns count from 1 to {}", self.width),
@@ -116,13 +116,16 @@ impl Sheet {
     }
 
     /// The error for a sheet in which no column of `what` was found. It asks the user to set `key`.
-    pub fn lacks(&self, what: &str, key: &'static str) -> anyhow::Error {
+    pub fn missing_column(&self, what: &str, key: &'static str) -> anyhow::Error {
         let among = match &self.header {
             Some(header) => format!("the columns {}", text::quoted_list(header, 12)),
             None => format!("{} with no header", text::count(self.width, "column")),
         };
         let advice = if self.header.is_some() { ", and `header_line = 0` if that line is data" } else { "" };
-        Unstated::error(key, format!("found no {what} among {among}; set `{key}` to a column's name or number{advice}"))
+        MissingKey::error(
+            key,
+            format!("found no {what} among {among}; set `{key}` to a column's name or number{advice}"),
+        )
     }
 
     /// A column as numbers, with NaN where there is no value.
@@ -145,7 +148,7 @@ impl Sheet {
             Cell::Bool(value) => return Ok(value.into()),
             other => return Ok(other.number().filter(|value| !value.is_nan()).unwrap_or(f64::NAN)),
         };
-        let unusual = || number::is_missing(cell).then_some(f64::NAN).or(number::truth(cell).map(f64::from));
+        let unusual = || number::is_missing(cell).then_some(f64::NAN).or(number::parse_bool(cell).map(f64::from));
         self.style().parse(cell).or_else(unusual).ok_or_else(|| {
             let cause = match number::is_number(cell) {
                 true => "could mean two numbers, or is not written like the others; set `decimal_mark`",
@@ -205,7 +208,7 @@ impl Sheet {
     }
 
     /// Whether most of a column's first cells are words.
-    pub fn is_wordy(&self, column: usize) -> bool {
+    pub fn is_mostly_words(&self, column: usize) -> bool {
         let rows = 0..self.rows().min(100);
         rows.clone().filter(|&row| matches!(self.cell(row, column), Cell::Text(cell) if number::is_word(cell))).count()
             * 2
@@ -213,7 +216,7 @@ impl Sheet {
     }
 
     /// Whether a column holds text and no number at all.
-    pub fn is_remarks(&self, column: usize) -> bool {
+    pub fn is_text_only(&self, column: usize) -> bool {
         let readings = || (0..self.rows()).map(|row| (self.cell(row, column), self.number(row, column)));
         let is_value = |(cell, value): (Cell, Result<f64>)| {
             value.is_ok_and(|value| !value.is_nan()) || matches!(cell, Cell::Text(text) if number::is_number(text))

@@ -17,7 +17,7 @@ impl Sheet {
     pub fn of_grid(grid: Grid, options: &TextOptions, log: &dyn Log) -> Result<Self> {
         let (header, mut first) = match options.header_line {
             None => match header::locate(&grid) {
-                (None, first) if options.expects_header && header::could_be_header(&grid, first) => {
+                (None, first) if options.is_plain_table && header::could_be_header(&grid, first) => {
                     (Some(first), first + 1)
                 }
                 located => located,
@@ -69,7 +69,7 @@ impl Sheet {
             }
         }
         let mut time_units = Vec::new();
-        if header.is_some() && !options.expects_header && header::is_units(&grid, first) {
+        if header.is_some() && !options.is_plain_table && header::is_units(&grid, first) {
             log.note(format!("{} is read as the units of the columns", grid.place(first)));
             time_units = grid.cells(first).map(names::parse_time_unit).collect();
             first += 1;

@@ -1,6 +1,6 @@
 //! Neurodata Without Borders 2: tables of units, and series of fluorescence or voltage.
 
-mod places;
+mod geometry;
 mod series;
 
 use anyhow::{Result, bail};
@@ -11,9 +11,9 @@ use crate::formats::arrays::node::Node;
 use crate::formats::arrays::variable::Variable;
 use crate::formats::audit::leftovers;
 use crate::formats::binary::UNSORTED;
+use crate::formats::extract::curation;
 use crate::formats::extract::spikes::{self, Spikes};
 use crate::formats::extract::traces::Traces;
-use crate::formats::extract::verdicts;
 use crate::formats::log::Log;
 use crate::formats::names::Role;
 use crate::formats::request::{Request, TimeUnit};
@@ -32,7 +32,7 @@ pub fn units(root: &Node, found: &Variable, request: &Request, log: &dyn Log) ->
     if neurons.names.len() != count {
         bail!("`id` has {} entries, and `spike_times_index` has {count}", neurons.names.len());
     }
-    if let Some(positions) = places::of_units(root, table, log).filter(|positions| positions.len() == count) {
+    if let Some(positions) = geometry::of_units(root, table, log).filter(|positions| positions.len() == count) {
         neurons.positions = positions;
     }
     let mut spikes = spikes::of_trains(neurons, trains, Some(TimeUnit::S), request, log)?;
@@ -42,14 +42,14 @@ pub fn units(root: &Node, found: &Variable, request: &Request, log: &dyn Log) ->
                 .iter()
                 .map(|label| Some(label.trim()).filter(|label| !label.is_empty()).unwrap_or(UNSORTED))
                 .collect();
-            spikes.keep(&verdicts::by_label(&labels, &[verdicts::NOISE], "unit", request, log)?);
+            spikes.keep(&curation::by_label(&labels, &[curation::NOISE], "unit", request, log)?);
         }
-        None => leftovers::beside(&found.at("id")?, count, log),
+        None => leftovers::check_rejection_flags(&found.at("id")?, count, log),
     }
     if let Ok(edges) = table.values_at("obs_intervals", log) {
         let extreme = |pick: fn(f64, f64) -> f64| edges.iter().copied().fold(f64::NAN, pick);
         let (start_s, stop_s) = (extreme(f64::min), extreme(f64::max));
-        spikes.state_span(start_s, stop_s);
+        spikes.set_stated_span(start_s, stop_s);
         if edges.iter().any(|&edge| edge != start_s && edge != stop_s) {
             log.warn(
                 "`obs_intervals` shows that some units were not observed throughout; the gaps count as silence"
@@ -69,7 +69,7 @@ pub fn series(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -
 
 /// The quality label of each unit: the curator's, or else the sorter's.
 fn labels(units: &Node, count: usize) -> Option<Vec<String>> {
-    let is_verdict = |label: &String| ["good", "mua", verdicts::NOISE].contains(&label.trim().to_lowercase().as_str());
+    let is_verdict = |label: &String| ["good", "mua", curation::NOISE].contains(&label.trim().to_lowercase().as_str());
     let columns = units.members().iter().filter_map(|(name, column)| {
         let labels = column.texts().filter(|labels| labels.len() == count)?;
         // Phy calls the curator's column `group`, which is also a name for a shank.

@@ -2,12 +2,12 @@
 
 use anyhow::{Context as _, Result};
 
-use super::places;
+use super::geometry;
 use crate::formats::arrays::node::Node;
 use crate::formats::arrays::values::Values;
 use crate::formats::arrays::variable::Variable;
 use crate::formats::extract::traces::{self, Traces};
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
 use crate::formats::request::{Axis, Request, TimeUnit};
@@ -35,14 +35,16 @@ pub fn find_series(root: &Node, start: Variable, log: &dyn Log) -> Result<Variab
     match start.path.strip_suffix("/data") {
         Some(series) => Variable::root(root).at(series).map(|series| if is_series(&series) { series } else { start }),
         None if is_series(&start) => Ok(start),
-        None => (start.only("traces", &[&is_cells, &is_rois, &|variable| is_a(variable, "ElectricalSeries")], log))
-            .or_else(|error| {
-                if start.node.members().is_empty() || start.node.is_numbered_vectors() {
-                    traces::find(start, log)
-                } else {
-                    Err(error)
-                }
-            }),
+        None => {
+            (start.find_only("traces", &[&is_cells, &is_rois, &|variable| is_a(variable, "ElectricalSeries")], log))
+                .or_else(|error| {
+                    if start.node.members().is_empty() || start.node.is_numbered_vectors() {
+                        traces::find(start, log)
+                    } else {
+                        Err(error)
+                    }
+                })
+        }
     }
 }
 
@@ -58,9 +60,9 @@ pub fn read(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -> 
         log.note("`data` has a row per ROI, where NWB asks for a row per frame, and is read as it is".to_owned());
     }
     let axis = request.neurons_in().copied().unwrap_or(if is_transposed { Axis::Rows } else { Axis::Columns });
-    let (mut values, mut ends) = (converted(series, axis, log)?, None);
+    let (mut values, mut ends) = (scaled_values(series, axis, log)?, None);
     if let Some(around) = neuropil(root, found) {
-        let neuropil = converted(&around.node, axis, log).with_context(|| format!("`{}`", around.path))?;
+        let neuropil = scaled_values(&around.node, axis, log).with_context(|| format!("`{}`", around.path))?;
         ends = suite2p::recorded_frames(&values, &neuropil)?;
         match request.neuropil() {
             Some(&share) => values = values.subtract(neuropil, share, log)?,
@@ -72,10 +74,18 @@ pub fn read(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -> 
     let listed =
         table.and_then(|table| listed_neurons(table, &rows, log)).filter(|neurons| neurons.names.len() == count);
     let verdict = table.filter(|_| listed.is_some()).and_then(|table| verdict(table, &rows, log));
-    let traces = timed(root, series, table, listed.unwrap_or_else(|| Neurons::numbered(count)), values, request, log)?;
+    let traces = with_frame_times(
+        root,
+        series,
+        table,
+        listed.unwrap_or_else(|| Neurons::numbered(count)),
+        values,
+        request,
+        log,
+    )?;
     let mut traces = suite2p::unpad(traces, ends, log)?;
     if let Some((column, are_cells)) = verdict {
-        traces.keep(&verdicts::accepted(&are_cells, &format!("`{column}`"), request, log)?);
+        traces.keep(&curation::accepted(&are_cells, &format!("`{column}`"), request, log)?);
     }
     Ok(traces)
 }
@@ -90,7 +100,7 @@ fn region<'a>(root: &'a Node, series: &Node, log: &dyn Log) -> Result<(Option<&'
 }
 
 /// The values of a series in its stated unit, after its `conversion`, `channel_conversion` and `offset`.
-fn converted(series: &Node, axis: Axis, log: &dyn Log) -> Result<Values> {
+fn scaled_values(series: &Node, axis: Axis, log: &dyn Log) -> Result<Values> {
     let data = series.required("data")?;
     let mut values = Values::of_node(data, axis, log).context("`data`")?;
     let number =
@@ -128,20 +138,20 @@ fn verdict<'a>(table: &'a Node, rows: &[usize], log: &dyn Log) -> Option<(&'a st
     let count = table.get("id")?.column_len()?;
     [(Role::Accepted, true), (Role::Rejected, false)].into_iter().find_map(|(role, accepting)| {
         let (name, column) = &table.members()[role.find(table.members().iter().map(|(name, _)| name.as_str()))?];
-        let flags = verdicts::flags(column, count, log).ok()?;
+        let flags = curation::flags(column, count, log).ok()?;
         Some((name.as_str(), rows.iter().map(|&row| flags.get(row) == Some(&accepting)).collect()))
     })
 }
 
 fn listed_neurons(table: &Node, rows: &[usize], log: &dyn Log) -> Option<Neurons> {
-    let (ids, all) = (table.get("id")?.names(log).ok()?, places::of_rows(table, log).unwrap_or_default());
+    let (ids, all) = (table.get("id")?.names(log).ok()?, geometry::of_rows(table, log).unwrap_or_default());
     Some(Neurons {
         names: rows.iter().map(|&row| ids.get(row).cloned()).collect::<Option<_>>()?,
         positions: rows.iter().map(|&row| *all.get(row)?).collect(),
     })
 }
 
-fn timed(
+fn with_frame_times(
     root: &Node,
     series: &Node,
     table: Option<&Node>,

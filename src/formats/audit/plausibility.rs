@@ -12,7 +12,7 @@ use crate::table::array::{BlockReader, Order};
 use crate::text;
 
 /// The fewest frames in which a trace can count as a ramp. A shorter one may rise throughout by chance.
-const LEAST_RAMP_FRAMES: usize = 6;
+const MIN_RAMP_FRAMES: usize = 6;
 
 /// A large array that stays in its file is checked in this many stretches of this many frames.
 const STRETCHES: usize = 16;
@@ -105,21 +105,21 @@ pub fn order_of_trains(trains: &[Vec<f64>], log: &dyn Log) {
 pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> {
     names(neurons, log);
     let (count, frames) = (values.count(), values.frames());
-    if frames < LEAST_RAMP_FRAMES && count >= 5 * frames.max(2) {
+    if frames < MIN_RAMP_FRAMES && count >= 5 * frames.max(2) {
         let frames = text::count(frames, "frame");
         log.warn(format!(
             "there are {count} neurons and only {frames}, as if the table lay on its side; `neurons_in` turns it"
         ));
     }
-    let mut courses = vec![Course::default(); count];
+    let mut trends = vec![Trend::default(); count];
     let mut means = Vec::new();
     for (number, stretch) in stretches(values).enumerate() {
         let values = values.read(stretch)?;
-        courses.iter_mut().zip(&values).for_each(|(course, values)| course.follow(values));
+        trends.iter_mut().zip(&values).for_each(|(trend, values)| trend.extend(values));
         if number == 0 {
             means = means_of_the_others(&values);
         }
-        if courses.iter().all(|course| course.rises > 0 && course.falls > 0) {
+        if trends.iter().all(|trend| trend.rises > 0 && trend.falls > 0) {
             break;
         }
     }
@@ -130,12 +130,12 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
         && is_sampled(values)
     {
         let mut reader = BlockReader::open(channels)?;
-        for (place, course) in courses.iter_mut().enumerate() {
+        for (place, trend) in trends.iter_mut().enumerate() {
             for first in (0..frames).step_by(MAX_BLOCK_FRAMES) {
-                if !course.is_constant() {
+                if !trend.is_constant() {
                     break;
                 }
-                course.follow(&reader.traces(place..place + 1, first..frames.min(first + MAX_BLOCK_FRAMES))?[0]);
+                trend.extend(&reader.traces(place..place + 1, first..frames.min(first + MAX_BLOCK_FRAMES))?[0]);
             }
         }
     }
@@ -143,7 +143,7 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
         (0..count).filter(|&place| test(place)).map(|place| &neurons[place]).collect()
     };
     let quoted = |names: &[&String]| text::quoted_list(names.iter(), 10);
-    if let ramps @ [first, ..] = &named(&|place| courses[place].is_ramp())[..] {
+    if let ramps @ [first, ..] = &named(&|place| trends[place].is_ramp())[..] {
         let label = if first.parse::<usize>().is_ok() { first.to_string() } else { format!("{first:?}") };
         log.warn(format!(
             "the trace of {} goes only one way, as a clock or a counter does; if it is the time, set \
@@ -151,7 +151,7 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
             quoted(ramps)
         ));
     }
-    let constants = named(&|place| frames >= LEAST_RAMP_FRAMES && courses[place].is_constant());
+    let constants = named(&|place| frames >= MIN_RAMP_FRAMES && trends[place].is_constant());
     if !constants.is_empty() {
         let extent = if is_sampled(values) { " wherever it was looked at" } else { ", so it holds no activity" };
         log.warn(format!("the trace of {} is constant{extent}", quoted(&constants)));
@@ -176,15 +176,15 @@ fn stretches(values: &Values) -> impl Iterator<Item = Range<usize>> {
 
 /// Counts the steps in which a trace rises, falls or stays level. Missing frames are skipped.
 #[derive(Clone, Default)]
-struct Course {
+struct Trend {
     last: Option<f64>,
     rises: usize,
     falls: usize,
     stays: usize,
 }
 
-impl Course {
-    fn follow(&mut self, values: &[f64]) {
+impl Trend {
+    fn extend(&mut self, values: &[f64]) {
         for &value in values.iter().filter(|value| !value.is_nan()) {
             match self.last.replace(value) {
                 Some(last) if value > last => self.rises += 1,
@@ -198,8 +198,8 @@ impl Course {
     /// Whether the trace is monotonic. A falling ramp must be longer than a rising one, since one calcium transient can
     /// decay throughout a short recording.
     fn is_ramp(&self) -> bool {
-        (self.falls == 0 && self.rises + 1 >= LEAST_RAMP_FRAMES)
-            || (self.rises == 0 && self.stays == 0 && self.falls >= 3 * LEAST_RAMP_FRAMES)
+        (self.falls == 0 && self.rises + 1 >= MIN_RAMP_FRAMES)
+            || (self.rises == 0 && self.stays == 0 && self.falls >= 3 * MIN_RAMP_FRAMES)
     }
 
     fn is_constant(&self) -> bool {
@@ -210,7 +210,7 @@ impl Course {
 /// The indices of the traces that equal the mean of all the others, to within 1% of their own total variation.
 fn means_of_the_others(traces: &[Vec<f64>]) -> Vec<usize> {
     let frames = traces.first().map_or(0, Vec::len);
-    if traces.len() < 3 || frames < LEAST_RAMP_FRAMES {
+    if traces.len() < 3 || frames < MIN_RAMP_FRAMES {
         return Vec::new();
     }
     // A trace that is the mean of the others is the mean of all.

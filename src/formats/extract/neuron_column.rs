@@ -16,9 +16,9 @@ use crate::text;
 
 /// The columns that `neuron_column` names, or else the one that is named as neurons are. If neurons are numbered anew
 /// within a channel, well or the like, that column comes first.
-pub fn named(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Vec<usize>> {
+pub fn find(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Vec<usize>> {
     if let Some(labels) = request.neuron_column() {
-        return labels.iter().map(|label| sheet.labelled("neuron_column", label)).collect();
+        return labels.iter().map(|label| sheet.column_by_label("neuron_column", label)).collect();
     }
     let Some(neuron) = sheet.find(Role::Neuron, "neuron_column", None)? else { return Ok(Vec::new()) };
     // Beside a `cluster`, a `channel` may only say where each spike was largest. Beside a `unit`, as Plexon writes it,
@@ -29,16 +29,16 @@ pub fn named(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Vec<usiz
             && Role::Site.fits(name)
             && (!Role::Channel.fits(name) || sheet.name(neuron).to_lowercase().starts_with("unit"))
     };
-    let mut owners: Vec<usize> =
+    let mut neuron_columns: Vec<usize> =
         (0..sheet.width()).filter(could_hold).filter(|&site| is_numbered_within(sheet, neuron, site)).collect();
-    if !owners.is_empty() {
-        let (inner, outer) = (sheet.title(neuron), text::list(owners.iter().map(|&site| sheet.title(site)), 4));
+    if !neuron_columns.is_empty() {
+        let (inner, outer) = (sheet.title(neuron), text::list(neuron_columns.iter().map(|&site| sheet.title(site)), 4));
         log.note(format!(
             "{inner} starts again within {outer}, so they are joined to name a neuron; `neuron_column` overrides this"
         ));
     }
-    owners.push(neuron);
-    Ok(owners)
+    neuron_columns.push(neuron);
+    Ok(neuron_columns)
 }
 
 /// Whether neurons are numbered anew at each site. The sign is one neuron name at over three quarters of the sites.
@@ -53,23 +53,23 @@ fn is_numbered_within(sheet: &Sheet, neuron: usize, site: usize) -> bool {
 }
 
 /// In a table with no column names, guesses from the values whichever of the neuron and time columns is not yet known.
-pub fn unnamed(sheet: &Sheet, owners: &mut Vec<usize>, time: &mut Option<usize>, log: &dyn Log) -> Result<()> {
-    if !sheet.names().all(names::is_mere_count) || (time.is_some() && !owners.is_empty()) {
+pub fn guess(sheet: &Sheet, neuron_columns: &mut Vec<usize>, time: &mut Option<usize>, log: &dyn Log) -> Result<()> {
+    if !sheet.names().all(names::is_column_number) || (time.is_some() && !neuron_columns.is_empty()) {
         return Ok(());
     }
-    let is_owner_open = owners.is_empty() && sheet.width() > 1;
-    if is_owner_open {
-        owners.push(fewest_values(sheet, (0..2).filter(|&column| Some(column) != *time))?);
+    let is_neuron_unknown = neuron_columns.is_empty() && sheet.width() > 1;
+    if is_neuron_unknown {
+        neuron_columns.push(fewest_values(sheet, (0..2).filter(|&column| Some(column) != *time))?);
     }
     if time.is_none() {
-        let others: Vec<usize> = (0..sheet.width()).filter(|column| !owners.contains(column)).collect();
+        let others: Vec<usize> = (0..sheet.width()).filter(|column| !neuron_columns.contains(column)).collect();
         *time = likeliest_time(sheet, &others)?;
     }
-    if let (Some(&owner), Some(time)) = (owners.first(), *time) {
+    if let (Some(&neuron), Some(time)) = (neuron_columns.first(), *time) {
         log.note(format!(
             "column {} is read as the neuron and column {} as the time; `neuron_column` and `time_column` \
              override this",
-            owner + 1,
+            neuron + 1,
             time + 1
         ));
     }
@@ -80,10 +80,14 @@ pub fn unnamed(sheet: &Sheet, owners: &mut Vec<usize>, time: &mut Option<usize>,
 fn fewest_values(sheet: &Sheet, columns: impl Iterator<Item = usize>) -> Result<usize> {
     let mut ranked = Vec::new();
     for column in columns {
-        let distinct = if sheet.is_wordy(column) { Some(0) } else { distinct_wholes(&sheet.finite_numbers(column)?) };
+        let distinct = if sheet.is_mostly_words(column) {
+            Some(0)
+        } else {
+            count_distinct_integers(&sheet.finite_numbers(column)?)
+        };
         ranked.extend(distinct.map(|distinct| (distinct, column)));
     }
-    ranked.into_iter().min().map(|(_, column)| column).ok_or_else(|| sheet.lacks("neurons", "neuron_column"))
+    ranked.into_iter().min().map(|(_, column)| column).ok_or_else(|| sheet.missing_column("neurons", "neuron_column"))
 }
 
 /// The likeliest column of times: the first, unless a later one ascends and the first does not or has far fewer values.
@@ -114,19 +118,19 @@ fn likeliest_time(sheet: &Sheet, columns: &[usize]) -> Result<Option<usize>> {
         && first_values <= 12
         && rivals().any(|(_, (_, values))| values > 2 * first_values)
     {
-        return Err(sheet.lacks("clear column of times", "time_column"));
+        return Err(sheet.missing_column("clear column of times", "time_column"));
     }
     Ok(Some(first))
 }
 
 /// How many different numbers there are, if all are whole.
-pub fn distinct_wholes(values: &[f64]) -> Option<usize> {
+pub fn count_distinct_integers(values: &[f64]) -> Option<usize> {
     let wholes = values.iter().map(|&value| is_whole(value).then_some(value as i64));
     wholes.collect::<Option<HashSet<i64>>>().map(|set| set.len())
 }
 
 /// The neuron of each row: its cells in these columns, joined. With no column, all rows are one neuron's.
-pub fn of_rows(sheet: &Sheet, columns: &[usize]) -> Result<Texts> {
+pub fn neuron_of_each_row(sheet: &Sheet, columns: &[usize]) -> Result<Texts> {
     let mut parts: Vec<Texts> = columns.iter().map(|&column| sheet.labels(column)).collect::<Result<_>>()?;
     Ok(match parts.len() {
         0 => Texts { labels: ["1".to_owned()].into(), codes: vec![0; sheet.rows()] },
@@ -138,7 +142,7 @@ pub fn of_rows(sheet: &Sheet, columns: &[usize]) -> Result<Texts> {
 }
 
 /// Each neuron with its rows, in the natural order of their names.
-pub fn grouped(neurons: &Texts) -> Vec<(String, Vec<usize>)> {
+pub fn rows_by_neuron(neurons: &Texts) -> Vec<(String, Vec<usize>)> {
     let mut rows = vec![Vec::new(); neurons.labels.len()];
     neurons.codes.iter().enumerate().for_each(|(row, &code)| rows[code as usize].push(row));
     let mut named: Vec<_> = neurons.labels.iter().cloned().zip(rows).filter(|(_, rows)| !rows.is_empty()).collect();
