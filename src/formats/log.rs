@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use anyhow::Result;
 
-/// Takes what a reader has to say. None of it may hold the file's name, since it is cached with the result.
+/// Receives a reader's notes and warnings. They must not hold the file's name, since they are cached with the result.
 pub trait Log {
     /// Records a choice that was made for the user.
     fn note(&self, text: String);
@@ -14,17 +14,17 @@ pub trait Log {
     fn reserve(&self, numbers: f64) -> Result<()>;
 }
 
-/// A log may pass over a claim that is smaller than this.
-pub const LEAST_CLAIM_BYTES: f64 = 32e6;
+/// A [`Log`] may ignore a claim of less memory than this.
+pub const MIN_CLAIM_BYTES: f64 = 32e6;
 
 /// Adds up many small allocations, and claims them together.
-pub struct Claims<'a> {
+pub struct MemoryClaims<'a> {
     pub log: &'a dyn Log,
     unclaimed_bytes: Cell<f64>,
 }
 
-impl<'a> Claims<'a> {
-    /// About what a node of a tree takes, without its values.
+impl<'a> MemoryClaims<'a> {
+    /// The approximate memory of one node of a tree, without its values.
     pub const NODE_BYTES: usize = 256;
 
     pub fn new(log: &'a dyn Log) -> Self {
@@ -33,7 +33,7 @@ impl<'a> Claims<'a> {
 
     pub fn add(&self, bytes: usize) -> Result<()> {
         self.unclaimed_bytes.update(|sum| sum + bytes as f64);
-        if self.unclaimed_bytes.get() < LEAST_CLAIM_BYTES {
+        if self.unclaimed_bytes.get() < MIN_CLAIM_BYTES {
             Ok(())
         } else {
             self.log.reserve(self.unclaimed_bytes.take() / 8.0)

@@ -11,9 +11,9 @@ use crate::text;
 const FIELDS: [&str; 7] = ["id", "type", "x", "y", "z", "radius", "parent"];
 /// The radii, in µm, that the thickest point of a neuron may have. Outside them the file has another unit.
 const LARGEST_RADIUS_UM: RangeInclusive<f64> = 0.05..=250.0;
-/// Thinner than a membrane.
-const LEAST_RADIUS_UM: f64 = 1e-3;
-const LARGEST_COORDINATE_UM: f64 = 1e8;
+/// A smaller radius is less than a membrane is thick, and counts as missing.
+const MIN_RADIUS_UM: f64 = 1e-3;
+const MAX_COORDINATE_UM: f64 = 1e8;
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -82,7 +82,7 @@ pub fn parse(content: &str, options: Options) -> Result<Tracing> {
 
 /// A length to six figures, which hides the rounding of a change of unit.
 fn shown(length_um: f64) -> String {
-    text::number(format!("{length_um:.5e}").parse().unwrap_or(length_um))
+    text::number(text::significant(length_um, 6))
 }
 
 fn is_separator(character: char) -> bool {
@@ -106,7 +106,7 @@ fn record(line: usize, fields: &[&str], unit_um: f64) -> Result<Record> {
     };
     let coordinate = |index: usize| -> Result<f64> {
         let value = number(index)? * unit_um;
-        ensure!(value.abs() <= LARGEST_COORDINATE_UM, "{} is too large for a neuron", shown(index));
+        ensure!(value.abs() <= MAX_COORDINATE_UM, "{} is too large for a neuron", shown(index));
         Ok(value)
     };
     let id = whole(0)?;
@@ -135,7 +135,7 @@ fn check_radii(records: &[Record], options: Options) -> Result<()> {
             shown(thickest.radius)
         ));
     }
-    let mut missing = records.iter().filter(|record| record.radius < LEAST_RADIUS_UM);
+    let mut missing = records.iter().filter(|record| record.radius < MIN_RADIUS_UM);
     if let (None, Some(first)) = (options.min_radius_um, missing.next()) {
         faults.push(format!(
             "line {}: the radius is {} µm, too thin to carry a current ({} in all); set `min_radius_um` to raise \
@@ -163,7 +163,7 @@ fn parents(records: &[Record]) -> Result<Vec<Option<usize>>> {
     };
     let parents: Vec<Option<usize>> = records.iter().map(parent).collect::<Result<_>>()?;
 
-    // Each walk toward the root marks its points, and stops at the first that is marked.
+    // To find cycles, walk from each point toward the root, marking points, until one is already marked.
     let mut walks = vec![None; records.len()];
     for start in 0..records.len() {
         let mut next = Some(start);

@@ -1,6 +1,6 @@
 //! Says what a file holds, and which step reads it.
 //!
-//! The text is an experiment file: the description is in comments, and each step has been tried on the file.
+//! The output is a valid experiment file. The description is in comments, and each step has been tried on the file.
 
 mod probe;
 
@@ -15,7 +15,7 @@ use crate::formats::arrays::variable::Variable;
 use crate::formats::extract::columns;
 use crate::formats::log::Log;
 use crate::formats::names::Role;
-use crate::formats::request::{Format, Request, Unstated};
+use crate::formats::request::{Format, MissingKey, Request};
 use crate::formats::source::{self, Content, Source};
 use crate::formats::text::sheet::{Sheet, excerpt};
 use crate::formats::tools::nest;
@@ -36,7 +36,7 @@ fn describe_as(path: &Path, name: &str) -> Result<String> {
     let remarks = Remarks::default();
     let mut opened = source::open(path, name, &request, &remarks);
     // A workbook is opened one sheet at a time.
-    if let Some(Unstated { choices, message, .. }) = opened.as_ref().err().and_then(anyhow::Error::downcast_ref) {
+    if let Some(MissingKey { choices, message, .. }) = opened.as_ref().err().and_then(anyhow::Error::downcast_ref) {
         remarks.note(message.clone());
         request.variable = choices.first().cloned();
         opened = source::open(path, name, &request, &remarks);
@@ -46,12 +46,13 @@ fn describe_as(path: &Path, name: &str) -> Result<String> {
     lines.extend(contents(&source).into_iter().chain(remarks.0.take()));
 
     let (probes, failures) = probes(&source, &request);
-    let is_open =
-        failures.iter().any(|(_, error)| error.downcast_ref::<Unstated>().is_some_and(|open| open.key == "variable"));
+    let needs_variable = failures
+        .iter()
+        .any(|(_, error)| error.downcast_ref::<MissingKey>().is_some_and(|missing| missing.key == "variable"));
     let failures = failures.into_iter().map(|(subject, error)| format!("As {}: {error:#}", subject.name()));
     if probes.is_empty() {
         lines.extend(failures);
-        if !is_open {
+        if !needs_variable {
             bail!("no step reads it\n{}", lines[1..].join("\n"));
         }
         lines.push(
@@ -84,7 +85,8 @@ fn advice(subject: Subject) -> &'static str {
     }
 }
 
-/// The steps to show, and why others fail. A file of arrays may hold several things; any other holds one.
+/// The steps to propose, and the errors of those that failed. A file of arrays may get several steps, and any other
+/// one.
 fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyhow::Error)>) {
     let (mut probes, mut failures) = (Vec::new(), Vec::new());
     for subject in subjects(source) {
@@ -96,11 +98,12 @@ fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyh
             Err(error) => failures.push((subject, error)),
         }
     }
-    if probes.iter().any(|probe| probe.is_telling) {
-        // A raster is readable as traces too, and a file's only array needs no telling name.
+    if probes.iter().any(|probe| probe.has_fitting_name) {
+        // Steps that no name confirms are dropped, since a raster can be read as traces too. The first stays if it
+        // needed no choice of variable.
         let first_is_unrivalled = probes[0].variable.is_none();
         let mut places = 0..;
-        probes.retain(|probe| (places.next() == Some(0) && first_is_unrivalled) || probe.is_telling);
+        probes.retain(|probe| (places.next() == Some(0) && first_is_unrivalled) || probe.has_fitting_name);
     } else {
         probes.sort_by_key(|probe| probe.variable.is_some());
         probes.truncate(1);
@@ -108,7 +111,7 @@ fn probes(source: &Source, request: &Request) -> (Vec<Probe>, Vec<(Subject, anyh
     (probes, failures)
 }
 
-/// What to try, the likeliest first.
+/// The kinds of data to try reading the file as, the likeliest first.
 fn subjects(source: &Source) -> Vec<Subject> {
     match (&source.content, source.format) {
         (Content::Sheet(sheet), Format::Nest) if nest::recorded(sheet).is_some() => {
@@ -158,7 +161,7 @@ fn contents(source: &Source) -> Vec<String> {
     match &source.content {
         Content::Sheet(sheet) => {
             let header = match sheet.header {
-                Some(_) => format!(": {}", text::list(sheet.names().map(|name| format!("`{name}`")), 12)),
+                Some(_) => format!(": {}", text::quoted_list(sheet.names(), 12)),
                 None => ", with no header".to_owned(),
             };
             vec![format!(
@@ -174,7 +177,7 @@ fn contents(source: &Source) -> Vec<String> {
                 _ => true,
             };
             let mut leaves = Variable::root(root).search(&is_leaf);
-            // Most of these files is single lines about the session.
+            // These files consist mostly of scalars and texts about the session, which are not listed.
             leaves.retain(|leaf| {
                 !matches!(source.format, Format::Nwb | Format::Caiman)
                     || leaf.node.sides().is_some_and(|sides| !sides.is_empty())
@@ -203,12 +206,12 @@ fn entry(variable: &Variable) -> String {
     if variable.path.is_empty() { format!("  {about}") } else { format!("  {}: {about}", variable.path) }
 }
 
-/// Lines as TOML comments, whatever the file has put in them.
+/// Lines as TOML comments. Line breaks that came from the file become spaces.
 fn comments(lines: &[String]) -> String {
     lines.iter().map(|line| format!("# {}\n", text::one_line(line))).collect()
 }
 
-/// Collects what readers say.
+/// Collects the notes and warnings of readers.
 #[derive(Default)]
 struct Remarks(RefCell<Vec<String>>);
 

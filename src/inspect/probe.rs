@@ -5,22 +5,23 @@ use anyhow::Result;
 use super::Remarks;
 use crate::formats::arrays::node::Node;
 use crate::formats::arrays::variable::Variable;
-use crate::formats::audit::sense;
+use crate::formats::audit::plausibility;
 use crate::formats::extract::{network, tables};
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
 use crate::formats::read;
-use crate::formats::request::{Format, Label, Repeated, Request, TimeUnit, Unstated};
+use crate::formats::request::{Format, Label, MissingKey, Repeated, Request, TimeUnit};
 use crate::formats::source::{Content, Source};
 use crate::neuro::recording::Neurons;
-use crate::text;
+use crate::text::{self, placeholder};
 
 /// The most variables that are tried in turn.
 const MAX_TRIED: usize = 8;
 
-/// A variable with no telling name stands out if it is this many times as large as any other that could be meant.
+/// A variable whose name gives no hint is chosen if it is this many times as large as any other candidate.
 const DOMINANCE: f64 = 4.0;
 
+/// What a reading step reads. Each has a step `read-NAME`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Subject {
     Spikes,
@@ -29,44 +30,44 @@ pub enum Subject {
     Table,
 }
 
-/// A step that has read the file.
+/// A reading step that was tried on the file and succeeded.
 pub struct Probe {
     pub subject: Subject,
     pub variable: Option<String>,
     /// Whether a name in the file confirms that it holds the subject.
-    pub is_telling: bool,
-    /// What the step found, and what it had to say.
+    pub has_fitting_name: bool,
+    /// A summary of what the step read, followed by its notes and warnings.
     pub lines: Vec<String>,
-    /// The keys that were given stand-in values, since the file does not state them.
+    /// The keys that the file does not state, and that were given dummy values for the attempt.
     unstated: Vec<&'static str>,
 }
 
 impl Probe {
-    /// Reads the file as it is or, if it has several variables that could be meant, with those that stand out.
+    /// Tries to read the file. If several variables could be meant, it tries those that stand out by name or by size.
     pub fn of(subject: Subject, source: &Source, request: Request) -> Result<Self> {
-        let telling = subject.telling_variables(source);
+        let telling = subject.variables_by_name(source);
         // The layout of a known program leaves no doubt what its variables are.
         let is_known = !matches!(source.content, Content::Tree(_))
             || matches!(source.format, Format::Nwb | Format::Mcs | Format::Caiman | Format::Suite2p | Format::Mea);
-        let error = match Self::with_stand_ins(subject, source, request.clone()) {
-            Ok(probe) if is_known || !telling.is_empty() || subject.is_bulk(source, &request) => {
-                return Ok(Self { is_telling: is_known || !telling.is_empty(), ..probe });
+        let error = match Self::with_dummy_values(subject, source, request.clone()) {
+            Ok(probe) if is_known || !telling.is_empty() || subject.is_main_content(source, &request) => {
+                return Ok(Self { has_fitting_name: is_known || !telling.is_empty(), ..probe });
             }
             Ok(_) => {
-                return Err(Unstated::error(
+                return Err(MissingKey::error(
                     "variable",
                     "the only variable that could be meant is a small part of the file, or holds ROIs",
                 ));
             }
             Err(error) => error,
         };
-        let Some(several) = error.downcast_ref::<Unstated>().filter(|open| open.key == "variable") else {
+        let Some(several) = error.downcast_ref::<MissingKey>().filter(|missing| missing.key == "variable") else {
             return Err(error);
         };
         let with = |choice: &String| {
             let probe =
-                Self::with_stand_ins(subject, source, Request { variable: Some(choice.clone()), ..request.clone() });
-            Some(Self { is_telling: is_known || telling.contains(choice), ..probe.ok()? })
+                Self::with_dummy_values(subject, source, Request { variable: Some(choice.clone()), ..request.clone() });
+            Some(Self { has_fitting_name: is_known || telling.contains(choice), ..probe.ok()? })
         };
         let others =
             if is_known { several.choices.clone() } else { largest(source, &several.choices).into_iter().collect() };
@@ -77,25 +78,27 @@ impl Probe {
         Ok(probe)
     }
 
-    fn with_stand_ins(subject: Subject, source: &Source, mut request: Request) -> Result<Self> {
+    /// Reads the file, and tries again with a dummy value for each key that turns out to be needed, such as `rate_hz`.
+    fn with_dummy_values(subject: Subject, source: &Source, mut request: Request) -> Result<Self> {
         let mut unstated = Vec::new();
         loop {
             let remarks = Remarks::default();
             let error = match subject.read(source, &request, unstated.is_empty(), &remarks) {
                 Ok(summary) => {
                     let lines = [summary].into_iter().chain(remarks.0.take()).collect();
-                    return Ok(Self { subject, variable: request.variable, is_telling: false, lines, unstated });
+                    return Ok(Self { subject, variable: request.variable, has_fitting_name: false, lines, unstated });
                 }
                 Err(error) => error,
             };
-            let key = error.downcast_ref::<Unstated>().map(|open| open.key).filter(|key| !unstated.contains(key));
+            let key =
+                error.downcast_ref::<MissingKey>().map(|missing| missing.key).filter(|key| !unstated.contains(key));
             match key {
                 Some("rate_hz") => request.rate_hz = Some(1.0),
                 Some("time_unit") => request.time_unit = Some(TimeUnit::S),
                 Some("channels") => request.channels = Some(1),
                 Some("repeated") => request.repeated = Some(Repeated::Sum),
                 Some("value_column")
-                    if let Some(Unstated { choices, .. }) = error.downcast_ref()
+                    if let Some(MissingKey { choices, .. }) = error.downcast_ref()
                         && let Some(first) = choices.first() =>
                 {
                     request.value_column = Some(Label::Name(first.clone()));
@@ -108,7 +111,7 @@ impl Probe {
 
     /// The step in TOML. A key that the file does not state is left to the user, in a comment.
     pub fn step(&self, path: &str) -> String {
-        let quoted = |text: &str| toml::Value::from(text.replace('{', "{{").replace('}', "}}")).to_string();
+        let quoted = |text: &str| toml::Value::from(placeholder::escape(text)).to_string();
         let name = self.subject.name();
         let mut lines =
             vec![format!("[steps.{name}]"), format!("kind = \"read-{name}\""), format!("path = {}", quoted(path))];
@@ -138,7 +141,7 @@ impl Subject {
     }
 
     /// The variables whose names suggest the subject.
-    fn telling_variables(self, source: &Source) -> Vec<String> {
+    fn variables_by_name(self, source: &Source) -> Vec<String> {
         let hints: &[&str] = match self {
             Self::Spikes => &["spike", "spk", "raster", "event", "train"],
             Self::Traces => &["dff", "dfover", "fluo", "trace", "roiresponse", "activity", "voltage"],
@@ -146,7 +149,7 @@ impl Subject {
             Self::Table => &[],
         };
         let Content::Tree(root) = &source.content else { return Vec::new() };
-        let is_telling = |variable: &Variable| {
+        let has_fitting_name = |variable: &Variable| {
             let name = variable.name().to_lowercase();
             let is_clock = self == Self::Traces && name.contains("time");
             // CaImAn and Minian call their traces C, and suite2p calls them F.
@@ -159,16 +162,16 @@ impl Subject {
                 && !matches!(variable.node, Node::Texts(_) | Node::Unreadable(_))
                 && variable.node.vector_len().is_none_or(|length| length > 1)
         };
-        let mut found = Variable::root(root).search(&is_telling);
+        let mut found = Variable::root(root).search(&has_fitting_name);
         // A far smaller variable with such a name is a summary or a setting.
         let most = found.iter().map(|variable| variable.node.size()).fold(0.0, f64::max);
         found.sort_by_key(|variable| variable.node.size() * DOMINANCE * DOMINANCE < most);
         found.into_iter().map(|variable| variable.path).collect()
     }
 
-    /// Whether the variable that would be read is a good part of the vectors and matrices in the file, and not the
-    /// shapes of cells.
-    fn is_bulk(self, source: &Source, request: &Request) -> bool {
+    /// Whether the variable that would be read makes up at least a quarter of the file's vectors and matrices, and is
+    /// not the outlines of cells.
+    fn is_main_content(self, source: &Source, request: &Request) -> bool {
         let (Content::Tree(root), log) = (&source.content, &Remarks::default()) else { return true };
         let found = match self {
             Self::Spikes => read::find_spikes(root, source.format, request, log),
@@ -208,7 +211,7 @@ impl Subject {
             }
             Self::Traces => {
                 let found = read::traces(source, request, log)?;
-                sense::traces(&found.neurons.names, &found.values, log)?;
+                plausibility::traces(&found.neurons.names, &found.values, log)?;
                 let frames = found.values.frames();
                 let span = span(Some(found.times.time_s(0)), Some(found.times.time_s(frames - 1)));
                 format!("{} of {}{span}", text::count(frames, "frame"), neurons(&found.neurons))
@@ -223,7 +226,7 @@ impl Subject {
     }
 }
 
-/// The one of some variables that is far larger than the others, if there is one.
+/// The path of the variable that is far larger than all the others, if there is one.
 fn largest(source: &Source, paths: &[String]) -> Option<String> {
     let Content::Tree(root) = &source.content else { return None };
     let mut sizes: Vec<(f64, &String)> =

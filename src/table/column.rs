@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use crate::text;
 
-/// A NaN that stood as such in a user's table. Every other NaN in a float column is null, so arithmetic that has no
-/// answer gives null, while a script's own NaN reaches checks and published tables as NaN.
+/// The bit pattern for a NaN that a user's table really held. Every other NaN in a float column is null, so undefined
+/// arithmetic gives null, while a script's own NaN reaches checks and published tables as NaN.
 pub const LITERAL_NAN: f64 = f64::from_bits(0x7FF8_0000_004E_614E);
 
 /// The values of one column. Any of them may be null.
@@ -170,6 +170,11 @@ impl Column {
             Self::Text(texts) => Self::Text(Texts { labels: texts.labels.clone(), codes: pick(&texts.codes, rows) }),
         }
     }
+}
+
+/// Makes every NaN a null. Numbers from a binary file need this, since they may hold the bits of [`LITERAL_NAN`].
+pub fn make_nans_null(values: &mut [f64]) {
+    values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
 }
 
 pub(super) fn is_null(value: f64) -> bool {

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{Cell, Column, Table};
 use crate::text;
 
-/// A name that may stand for a field, with all that is needed to make its column.
+/// A column name that may refer to a field of the sweep, with what is needed to fill that column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FieldColumn {
     /// The name as it was written, which the column gets.
@@ -27,7 +27,8 @@ pub enum FieldValues {
     ByColumn { column: String, pairs: Arc<[(String, Value)]> },
 }
 
-/// Appends a column for each field that the table can supply. A column of its own goes before a field of that name.
+/// Appends a column for each field whose values can be found. If the table has a column of that name already, it is
+/// kept.
 pub fn add_fields(mut table: Table, columns: &[FieldColumn]) -> Result<Table> {
     let mut added = Vec::new();
     for FieldColumn { name, fields } in columns.iter().filter(|field| table.get(&field.name).is_none()) {
@@ -35,7 +36,7 @@ pub fn add_fields(mut table: Table, columns: &[FieldColumn]) -> Result<Table> {
         let mut found: Vec<(&String, Column)> =
             fields.iter().filter_map(|(field, ways)| Some((field, find(ways)?))).collect();
         if found.len() > 1 {
-            let choices = text::list(found.iter().map(|(field, _)| format!("`{field}`")), 12);
+            let choices = text::quoted_list(found.iter().map(|(field, _)| field), 12);
             bail!("several axes have a field `{name}`; write one of {choices}");
         }
         added.extend(found.pop().map(|(_, column)| (name, column)));

@@ -17,7 +17,7 @@ use std::borrow::Cow;
 
 use anyhow::{Result, anyhow, bail};
 
-pub use column::{Cell, Column, LITERAL_NAN, Labels, Texts};
+pub use column::{Cell, Column, LITERAL_NAN, Labels, Texts, make_nans_null};
 pub use fields::{FieldColumn, FieldValues, add_fields};
 pub use names::Names;
 pub use output::read_output;
@@ -40,7 +40,7 @@ impl Table {
         Self::default()
     }
 
-    /// Adds a column. The caller sees to it that names are unique.
+    /// Adds a column. The caller must keep the names unique.
     pub fn with(mut self, name: impl Into<String>, column: Column) -> Self {
         assert!(self.columns.is_empty() || column.len() == self.rows(), "the columns of a table have one length");
         self.columns.push((name.into(), column));

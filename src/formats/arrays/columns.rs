@@ -6,7 +6,7 @@ use super::node::Node;
 use crate::formats::log::Log;
 use crate::formats::request::Axis;
 use crate::formats::text::sheet::Sheet;
-use crate::table::Column;
+use crate::table::{Column, make_nans_null};
 
 /// A sheet with no header, whose columns are the rows or the columns of a matrix.
 pub fn of_matrix(node: &Node, axis: Axis, log: &dyn Log) -> Result<Sheet> {
@@ -25,15 +25,14 @@ pub fn lines(node: &Node, axis: Axis, log: &dyn Log) -> Result<Vec<Column>> {
     Ok((0..if length == 0 { 0 } else { count }).map(line).collect())
 }
 
-/// All the texts or numbers of a node. Numbers are floats, unless that would lose digits.
+/// All the texts or numbers of a node as one column. Numbers become floats, unless that would lose digits.
 pub fn column(node: &Node, log: &dyn Log) -> Result<Column> {
     if let Some(texts) = node.texts() {
         return Ok(Column::texts(texts));
     }
     let mut values = node.values(log)?;
     let Some(exact) = node.long_integers(&values, log)? else {
-        // One pattern of NaN has a meaning of its own in a column, and a file may hold any.
-        values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+        make_nans_null(&mut values);
         return Ok(Column::Float(values));
     };
     let integers: Option<_> = exact.iter().map(|&value| i64::try_from(value).ok().map(Some)).collect();

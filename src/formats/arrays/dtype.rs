@@ -5,7 +5,7 @@ use bytes::Bytes;
 
 use super::array::product;
 use super::node::Node;
-use crate::formats::log::Claims;
+use crate::formats::log::MemoryClaims;
 use crate::table::array::{Element, NumberType};
 
 /// The letter and the size in a code such as `<f8`.
@@ -14,14 +14,20 @@ fn letter_and_size(code: &str) -> (char, usize) {
     (rest.next().unwrap_or('?'), rest.as_str().parse().unwrap_or(0))
 }
 
-/// The type of number that NumPy writes as `code`, if it is one.
+/// The type of number that a NumPy `code` names, or `None` for text and other types.
 pub fn element(code: &str) -> Option<Element> {
     let (letter, size) = letter_and_size(code);
     Some(Element { kind: NumberType::of(letter, size)?, is_big_endian: code.starts_with('>') })
 }
 
 /// An array of numbers or of text, whose type NumPy writes as `code`.
-pub fn array(code: &str, shape: Vec<usize>, is_column_major: bool, bytes: Bytes, claims: &Claims) -> Result<Node> {
+pub fn array(
+    code: &str,
+    shape: Vec<usize>,
+    is_column_major: bool,
+    bytes: Bytes,
+    claims: &MemoryClaims,
+) -> Result<Node> {
     if let Some(element) = element(code) {
         return Node::binary(shape, is_column_major, element, bytes);
     }

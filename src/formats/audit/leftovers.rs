@@ -1,4 +1,4 @@
-//! Accounts for the columns and variables that a reading has not used.
+//! Reports the columns and variables that a reader did not use, and warns where one could change the result.
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -12,7 +12,7 @@ use crate::formats::text::sheet::Sheet;
 use crate::table::Texts;
 use crate::text;
 
-/// A column with more values than this, in no order, is a measurement and does not sort the rows into classes.
+/// A column with more distinct values than this, in no order, is taken for a measurement and not for a category.
 const MAX_SCATTERED_CLASSES: usize = 24;
 
 /// A list of spikes as it was read.
@@ -28,19 +28,23 @@ pub struct Events<'a> {
 }
 
 /// Names the `unused` columns of a list of spikes: in a warning if one could change its meaning, or else in a note.
-pub fn of_events(events: &Events, unused: &[usize], log: &dyn Log) {
-    let doubt =
-        |column| events.sizes(column).or_else(|| rejects(events.sheet, column)).or_else(|| events.division(column));
-    account(events.sheet, unused, doubt, log);
+pub fn check_event_columns(events: &Events, unused: &[usize], log: &dyn Log) {
+    let doubt = |column| {
+        events
+            .burst_warning(column)
+            .or_else(|| rejection_warning(events.sheet, column))
+            .or_else(|| events.split_warning(column))
+    };
+    report_unused(events.sheet, unused, doubt, log);
 }
 
 /// Names the `unused` columns of a table with a row for each neuron in each frame.
-pub fn of_long_traces(sheet: &Sheet, unused: &[usize], log: &dyn Log) {
-    account(sheet, unused, |column| rejects(sheet, column), log);
+pub fn check_long_columns(sheet: &Sheet, unused: &[usize], log: &dyn Log) {
+    report_unused(sheet, unused, |column| rejection_warning(sheet, column), log);
 }
 
-/// Warns of the columns of numbers beside edges whose weights are all taken to be 1.
-pub fn of_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, log: &dyn Log) {
+/// For a list of edges with no weights, warns of unused numeric columns that could be the weights.
+pub fn check_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, log: &dyn Log) {
     let could_be_weight = |&column: &usize| {
         !names::is_row_label(sheet.name(column))
             && sheet.numbers(column).is_ok_and(|values| values.iter().any(|value| value.is_finite() && *value != 1.0))
@@ -55,7 +59,7 @@ pub fn of_unweighted_edges(sheet: &Sheet, unused: impl Iterator<Item = usize>, l
 }
 
 /// Warns of the columns of a matrix of traces whose names show that they hold something else.
-pub fn among_traces(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
+pub fn check_trace_names(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
     let roles = [Role::Trial, Role::Accepted, Role::Rejected, Role::NotACell];
     let has = |role: Role| columns.iter().any(|&column| role.fits(sheet.name(column)));
     // A table of two or three columns may call its traces x and y.
@@ -74,14 +78,14 @@ pub fn among_traces(sheet: &Sheet, columns: &[usize], log: &dyn Log) {
     }
 }
 
-/// Warns of the members of a group of trains whose names are those of the fields of a list.
-pub fn among_trains(names: &[String], log: &dyn Log) {
+/// Warns of vectors that are read as spike trains but are named like the columns of a spike list, such as `times`.
+pub fn check_train_names(names: &[String], log: &dyn Log) {
     let is_field = |name: &&String| {
         name.len() > 2 && [Role::Time, Role::Neuron, Role::Amplitude].iter().any(|role| role.fits(name))
     };
-    let fields: Vec<String> = names.iter().filter(is_field).map(|name| format!("`{name}`")).collect();
+    let fields: Vec<&String> = names.iter().filter(is_field).collect();
     if !fields.is_empty() && names.len() > 1 {
-        let fields = text::list(fields, 8);
+        let fields = text::quoted_list(fields, 8);
         log.warn(format!(
             "{fields} is read as the train of a neuron; if the vectors are the columns of a list, \
             set `time_column` and `neuron_column`"
@@ -90,28 +94,26 @@ pub fn among_trains(names: &[String], log: &dyn Log) {
 }
 
 /// Warns of the variables beside a recording of `count` neurons that mark some of them as rejected.
-pub fn beside(recording: &Variable, count: usize, log: &dyn Log) {
+pub fn check_rejection_flags(recording: &Variable, count: usize, log: &dyn Log) {
     for (name, node) in recording.parent.members().iter().filter(|(name, _)| name != recording.name()) {
         let is_named = Role::Accepted.fits(name) || Role::Rejected.fits(name);
-        let cells = match (node.column_len(), node.matrix_shape()) {
-            (Some(length), _) if length == count && (is_named || node.sides().is_none()) => {
-                node.names(log).unwrap_or_default()
-            }
+        let has_rejection = || node.names(log).unwrap_or_default().iter().any(|cell| is_rejection(name, cell));
+        let rejects_some = match (node.column_len(), node.matrix_shape()) {
+            (Some(length), _) if length == count => (is_named || node.sides().is_none()) && has_rejection(),
             // A shorter list holds the numbers of the accepted or the rejected cells.
-            (Some(1..), _) if is_named && node.size() < count as f64 && node.sides().is_some() => {
-                vec!["rejected".to_owned()]
-            }
-            // suite2p has a flag and a probability for each.
-            (None, Ok([rows, 2])) if rows == count && is_named => node.names(log).unwrap_or_default(),
-            _ => continue,
+            (Some(1..), _) => is_named && node.size() < count as f64 && node.sides().is_some(),
+            // suite2p has a flag and a probability for each ROI.
+            (None, Ok([rows, 2])) => rows == count && is_named && has_rejection(),
+            _ => false,
         };
-        if cells.iter().any(|cell| is_rejection(name, cell)) {
+        if rejects_some {
             log.warn(format!("`{name}` marks some neurons as rejected, but all are read; `select` chooses among them"));
         }
     }
 }
 
-fn account(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<String>, log: &dyn Log) {
+/// Warns of each `unused` column for which `doubt` gives a reason, and lists the others in one note.
+fn report_unused(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<String>, log: &dyn Log) {
     let mut harmless = Vec::new();
     for &column in unused {
         match doubt(column) {
@@ -124,9 +126,9 @@ fn account(sheet: &Sheet, unused: &[usize], doubt: impl Fn(usize) -> Option<Stri
     }
 }
 
-/// Whether a value of the column or variable with this name says that a cell or a spike is not to be used.
+/// Whether the value `cell`, in a column or variable called `name`, marks a neuron or a spike as rejected.
 fn is_rejection(name: &str, cell: &str) -> bool {
-    match number::truth(cell).or_else(|| cell.parse::<f64>().ok().map(|value| value != 0.0)) {
+    match number::parse_bool(cell).or_else(|| cell.parse::<f64>().ok().map(|value| value != 0.0)) {
         Some(true) => Role::Rejected.fits(name),
         Some(false) => Role::Accepted.fits(name),
         None => ["noise", "rejected", "bad", "artifact", "artefact", "excluded"]
@@ -135,7 +137,8 @@ fn is_rejection(name: &str, cell: &str) -> bool {
     }
 }
 
-fn rejects(sheet: &Sheet, column: usize) -> Option<String> {
+/// The text of a warning, if a column marks some rows as rejected.
+fn rejection_warning(sheet: &Sheet, column: usize) -> Option<String> {
     let classes = classes(sheet, column)?;
     let mark = classes.labels.iter().find(|label| is_rejection(sheet.name(column), label))?;
     let advice = if Role::Quality.fits(sheet.name(column)) {
@@ -146,7 +149,7 @@ fn rejects(sheet: &Sheet, column: usize) -> Option<String> {
     Some(format!("its value `{mark}` marks some rows as rejected, and they are read; {advice}"))
 }
 
-/// A column as the classes that it sorts the rows into, unless it is a measurement or has only one value.
+/// A column as categories. It is `None` if the column looks like a measurement or has only one value.
 pub fn classes(sheet: &Sheet, column: usize) -> Option<Texts> {
     let is_named = [Role::Trial, Role::Site, Role::Neuron].iter().any(|role| role.fits(sheet.name(column)));
     let (mut codes, mut known, mut changes) = (Vec::new(), HashMap::<Cow<str>, u32>::new(), 0);
@@ -167,8 +170,8 @@ pub fn classes(sheet: &Sheet, column: usize) -> Option<Texts> {
 }
 
 impl Events<'_> {
-    /// Why a column shows that a row is more than one spike.
-    fn sizes(&self, column: usize) -> Option<String> {
+    /// The text of a warning, if a column shows that each row is a burst or a count and not one spike.
+    fn burst_warning(&self, column: usize) -> Option<String> {
         let name = self.sheet.name(column);
         let counts_spikes = || self.sheet.numbers(column).is_ok_and(|counts| counts.iter().any(|&count| count > 1.0));
         // An electrode's spike lasts a millisecond or two.
@@ -182,8 +185,8 @@ impl Events<'_> {
             .then(|| "it shows that the rows are bursts or counts of spikes, and each is read as one spike".to_owned())
     }
 
-    /// Why a column shows that the rows of one neuron are not one train.
-    fn division(&self, column: usize) -> Option<String> {
+    /// The text of a warning, if a column shows that the rows of one neuron come from several neurons or trials.
+    fn split_warning(&self, column: usize) -> Option<String> {
         let (name, classes) = (self.sheet.name(column), classes(self.sheet, column)?);
         let (rows, count) = (self.times.len(), classes.labels.len());
         // The first and the last time of each class within each neuron.
@@ -207,7 +210,7 @@ impl Events<'_> {
         let is_doubtful = if Role::Site.fits(name) {
             splits
         } else if Role::Neuron.fits(name) {
-            // Whoever names the channel has chosen to pool its units.
+            // A user who names the channel as the neuron has chosen to pool its units.
             splits && 2 * count <= rows && !self.is_chosen
         } else {
             overlaps && 2 * count <= rows && self.share_of_changes(&classes.codes) > 0.25
@@ -243,7 +246,7 @@ impl Events<'_> {
         rows.into_iter().map(|row| codes[row]).collect()
     }
 
-    /// Whether a class comes back after another, which trials on one clock never do.
+    /// Whether a class recurs after another in time order. Trials that share one clock never do.
     fn is_out_of_order(&self, classes: &Texts) -> bool {
         let (mut ordered, mut seen) = (self.in_time_order(&classes.codes), HashSet::new());
         // The spikes between trials may have no value, or a negative one.
@@ -253,8 +256,8 @@ impl Events<'_> {
         !ordered.into_iter().all(|code| seen.insert(code))
     }
 
-    /// How often the class changes from one spike to the next, as a share of how often it would by chance. It is near 0
-    /// for a stimulus or an epoch, which lasts for many spikes.
+    /// How often the class changes between successive spikes, relative to chance. The ratio is near 0 for a stimulus or
+    /// an epoch, which lasts for many spikes.
     fn share_of_changes(&self, codes: &[u32]) -> f64 {
         let mut counts: HashMap<u32, usize> = HashMap::new();
         codes.iter().for_each(|&code| *counts.entry(code).or_default() += 1);

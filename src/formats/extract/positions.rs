@@ -30,11 +30,11 @@ pub fn from_tree(root: &Node, request: &Request, count: usize, log: &dyn Log) ->
     };
     let is_matrix = |variable: &Variable| is_narrow(&variable.node);
     let is_table = |variable: &Variable| tables::is_table(&variable.node);
-    let found = variable::start(root, request)?.only("positions", &[&is_named, &is_matrix, &is_table], log)?;
+    let found = variable::requested(root, request)?.find_only("positions", &[&is_named, &is_matrix, &is_table], log)?;
     if tables::is_table(&found.node) {
-        return found.blame(from_sheet(&tables::of_table(&found.node, log)?, count, log));
+        return found.name_in_error(from_sheet(&tables::of_table(&found.node, log)?, count, log));
     }
-    found.blame(from_node(&found.node, count, log)).map(Positions::InOrder)
+    found.name_in_error(from_node(&found.node, count, log)).map(Positions::InOrder)
 }
 
 /// Gives the neurons the positions that lie in the same group as their recording, if any do.
@@ -63,7 +63,7 @@ pub fn from_sheet(sheet: &Sheet, count: usize, log: &dyn Log) -> Result<Position
     };
     let (positions, names) = match (sheet.find(Role::X, "positions", None)?, sheet.find(Role::Y, "positions", None)?) {
         (Some(x), Some(y)) => {
-            let named = Role::Neuron.find(sheet.names()).or(sheet.is_wordy(0).then_some(0));
+            let named = Role::Neuron.find(sheet.names()).or(sheet.is_mostly_words(0).then_some(0));
             (pairs(&sheet.numbers(x)?, &sheet.numbers(y)?), named.map(names).transpose()?)
         }
         _ => {
@@ -72,7 +72,7 @@ pub fn from_sheet(sheet: &Sheet, count: usize, log: &dyn Log) -> Result<Position
             if matrix.labelled_axis.is_some() && sheet.header.is_some() {
                 bail!("a table of positions needs the columns `x` and `y`, or no header");
             }
-            (from_matrix(&matrix, count, log)?, sheet.is_wordy(0).then(|| names(0)).transpose()?)
+            (from_matrix(&matrix, count, log)?, sheet.is_mostly_words(0).then(|| names(0)).transpose()?)
         }
     };
     match names.filter(|names| names.len() == positions.len()) {
@@ -95,7 +95,7 @@ fn from_node(node: &Node, count: usize, log: &dyn Log) -> Result<Vec<Position>> 
     Ok(centres(&x, &y))
 }
 
-/// x, y and perhaps z, in columns or in rows.
+/// The positions in a matrix whose columns or rows are x, y and perhaps z.
 fn from_matrix(matrix: &Matrix, count: usize, log: &dyn Log) -> Result<Vec<Position>> {
     let holds_coordinates = |axis: Axis| (2..=3).contains(&matrix.count(axis));
     let mut axes = [Axis::Columns, Axis::Rows].into_iter().filter(|&axis| holds_coordinates(axis));
@@ -116,6 +116,7 @@ fn from_matrix(matrix: &Matrix, count: usize, log: &dyn Log) -> Result<Vec<Posit
     Ok(pairs(&lines[first], &lines[first + 1]))
 }
 
+/// Whether a node is a matrix with at most three rows or three columns.
 fn is_narrow(node: &Node) -> bool {
     node.sides().is_some_and(|sides| sides.len() == 2 && sides.iter().any(|&side| side <= 3))
 }
@@ -150,6 +151,12 @@ pub fn weighted_centre(pixels: impl Iterator<Item = [f64; 3]>) -> Position {
     let [x, y, total] =
         lit.fold([0.0; 3], |sums, [x, y, weight]| [sums[0] + weight * x, sums[1] + weight * y, sums[2] + weight]);
     pair(x / total, y / total)
+}
+
+/// `count` ROIs numbered from 0, as Python pipelines number them, at their `centres` if there is one for each.
+pub fn numbered_rois(count: usize, centres: Option<Vec<Position>>) -> Neurons {
+    let positions = centres.filter(|centres| centres.len() == count).unwrap_or_else(|| vec![None; count]);
+    Neurons { names: (0..count).map(|roi| roi.to_string()).collect(), positions }
 }
 
 /// Fails if two neurons share a name.

@@ -24,19 +24,19 @@ pub fn from_sheet(sheet: &Sheet, log: &dyn Log) -> Result<Table> {
     from_columns(sheet, 0..sheet.width(), log)
 }
 
-/// The table, the matrix or the group of vectors that is meant.
+/// The table, matrix or group of vectors that `variable` names, or else the only one in the file.
 pub fn find(root: &Node, request: &Request, log: &dyn Log) -> Result<Variable> {
     let is_table = |Variable { node, .. }: &Variable| {
         tables::is_table(node)
             || common_len(node).or(ragged_len(node)).is_some()
             || node.sides().is_some_and(|sides| (1..=2).contains(&sides.len()))
     };
-    let start = variable::start(root, request)?;
+    let start = variable::requested(root, request)?;
     if tables::is_table(&start.node) {
         return Ok(start);
     }
     let is_columns = |variable: &Variable| is_table(variable) && variable.node.items().is_empty();
-    start.only("the table", &[&is_columns, &is_table], log)
+    start.find_only("the table", &[&is_columns, &is_table], log)
 }
 
 pub fn from_variable(Variable { node, .. }: &Variable, log: &dyn Log) -> Result<Table> {
@@ -50,7 +50,7 @@ pub fn from_variable(Variable { node, .. }: &Variable, log: &dyn Log) -> Result<
     from_sheet(&sheet, log)
 }
 
-/// The rows of an NWB table that has a list in each row of some column. Such a column has an index beside it.
+/// The number of rows of an NWB table with a ragged column: one with a list in each row, and a `NAME_index` beside it.
 fn ragged_len(table: &Node) -> Option<usize> {
     let is_ragged = table.members().iter().any(|(name, _)| table.get(&format!("{name}_index")).is_some());
     table.get("id")?.column_len().filter(|_| is_ragged)
@@ -60,7 +60,7 @@ fn without_ragged(table: &Node, rows: usize, log: &dyn Log) -> Result<Sheet> {
     let is_index = |name: &str| name.strip_suffix("_index").is_some_and(|column| table.get(column).is_some());
     let (plain, others): (Vec<_>, Vec<_>) = (table.members().iter().filter(|(name, _)| !is_index(name)).cloned())
         .partition(|(name, column)| column.column_len() == Some(rows) && table.get(&format!("{name}_index")).is_none());
-    let names = text::list(others.iter().map(|(name, _)| format!("`{name}`")), 8);
+    let names = text::quoted_list(others.iter().map(|(name, _)| name), 8);
     log.note(format!("left out the columns that have several values in a row: {names}"));
     tables::of_group(&Node::group(plain), rows, log)
 }
@@ -71,7 +71,7 @@ fn common_len(group: &Node) -> Option<usize> {
     group.members().iter().all(|(_, member)| member.column_len() == Some(length)).then_some(length)
 }
 
-/// Some columns, each of the narrowest type that holds it. Neuron names stay text.
+/// The given columns as a table, each in the narrowest type that holds it. Neuron names stay text.
 pub fn from_columns(sheet: &Sheet, columns: impl Iterator<Item = usize>, log: &dyn Log) -> Result<Table> {
     let (mut table, mut seen) = (Table::new(), HashSet::new());
     for column in columns {
@@ -93,6 +93,7 @@ pub fn from_columns(sheet: &Sheet, columns: impl Iterator<Item = usize>, log: &d
     Ok(table)
 }
 
+/// A column of text as booleans or numbers if all of it is, and otherwise as text.
 fn narrow(sheet: &Sheet, column: usize, log: &dyn Log) -> Result<Column> {
     let cells: Vec<String> = (0..sheet.rows()).map(|row| plain(&sheet.text(row, column), sheet.style())).collect();
     let (narrowed, doubt) = csv::narrow(cells.iter());
@@ -118,12 +119,12 @@ fn narrow(sheet: &Sheet, column: usize, log: &dyn Log) -> Result<Column> {
     Ok(Column::Text(texts))
 }
 
-/// A cell as a program would have written it.
+/// A cell in the plain form that [`csv::narrow`] parses: with a decimal point, and empty if the value is missing.
 fn plain(cell: &str, style: NumberStyle) -> String {
     match style.parse(cell) {
         Some(_) => style.plain(cell).unwrap_or_else(|| cell.to_owned()),
         None if number::is_missing(cell) => String::new(),
-        // A number in another style must not pass for one in ours.
+        // A number that does not fit the file's style must keep the column from being read as numbers.
         None if number::is_number(cell) => "?".to_owned(),
         None => cell.to_owned(),
     }

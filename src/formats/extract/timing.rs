@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::formats::log::Log;
-use crate::formats::request::{Request, TimeUnit, Unstated};
+use crate::formats::request::{MissingKey, Request, TimeUnit};
 use crate::formats::text::number::is_whole;
 use crate::neuro::statistics;
 use crate::text;
@@ -13,10 +13,10 @@ const DAY_S: f64 = 86_400.0;
 /// Turns a file's times into seconds.
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
-    // A division rounds 300 ms to exactly the 0.3 that a user would type, which a product with 0.001 may miss.
+    // Dividing 300 ms by 1000 gives exactly the 0.3 that a user would type. Multiplying by 0.001 may not.
     multiplier: f64,
     divisor: f64,
-    /// The interval of `rate_hz`, unless the times are counts that fall between its ticks.
+    /// The length of a frame, 1 / `rate_hz`. It is `None` without a rate, or if the times are fractional frame numbers.
     pub frame_s: Option<f64>,
     /// Whether the times count frames or samples.
     pub is_count: bool,
@@ -44,7 +44,8 @@ impl Scale {
             .fold((true, 0.0), |(are_whole, latest), time| (are_whole && is_whole(time), time.max(latest)));
         let unit = match (request.time_unit.or(stated), request.rate_hz) {
             (Some(unit), _) => unit,
-            // A rate alone means samples. Fractions small enough to be seconds suggest that the user meant otherwise.
+            // With a rate and no unit, the times are samples. Fractional times under a day may be seconds, so they need
+            // a unit.
             (None, Some(rate_hz)) if are_whole || latest > DAY_S => {
                 let choice = format!("the times have no unit, and are read as samples at {} Hz", text::number(rate_hz));
                 if are_whole {
@@ -57,7 +58,7 @@ impl Scale {
             (None, _) => {
                 let message = "the file does not give the unit of its times; set `time_unit` to \"s\", \"ms\" \
                     or \"us\", or to \"samples\" with `rate_hz`";
-                return Err(Unstated::error("time_unit", message));
+                return Err(MissingKey::error("time_unit", message));
             }
         };
         let (multiplier, divisor) = match unit {
@@ -90,7 +91,7 @@ pub fn rate_hz(stated: Option<f64>, request: &Request, log: &dyn Log) -> Result<
         ));
     }
     let message = "the file does not give its sampling rate; set `rate_hz` to the frames or samples per second";
-    request.rate_hz.or(stated).ok_or_else(|| Unstated::error("rate_hz", message))
+    request.rate_hz.or(stated).ok_or_else(|| MissingKey::error("rate_hz", message))
 }
 
 /// The usual interval between ascending times: the mean of those near the median, since times are often rounded.
@@ -99,6 +100,6 @@ pub fn frame_s(times_s: &[f64]) -> Option<f64> {
     let median = statistics::median(&mut steps().collect::<Vec<_>>());
     let usual: Vec<f64> = steps().filter(|step| (step / median - 1.0).abs() <= 0.5).collect();
     let mean = if usual.is_empty() { median } else { statistics::mean(&usual) };
-    // Twelve digits shed the rounding of the subtractions, so that steps of 0.1 give 0.1.
+    // Rounding to twelve digits removes the error of the subtractions, so that steps of 0.1 give exactly 0.1.
     Some(text::significant(mean, 12)).filter(|frame_s| frame_s.is_normal())
 }

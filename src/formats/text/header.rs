@@ -4,15 +4,15 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::grid::Grid;
-use super::number::{is_missing, is_number, truth};
+use super::number::{is_missing, is_number, is_word, parse_bool};
 use crate::formats::names::{self, Role};
 
-/// The rows that are searched, and from which the shape of the data is judged.
-const SEARCHED: usize = 200;
+/// Only this many rows, and this many columns, are examined to find the header.
+const SEARCH_LIMIT: usize = 200;
 
 /// The header's row, if there is one, and the first row of data.
 pub fn locate(grid: &Grid) -> (Option<usize>, usize) {
-    let rows = 0..grid.rows.len().min(SEARCHED);
+    let rows = 0..grid.rows.len().min(SEARCH_LIMIT);
     if let Some(row) = rows.clone().find(|&row| names_a_known_table(grid, row)) {
         return (Some(row), row + 1);
     }
@@ -48,14 +48,16 @@ pub fn could_be_header(grid: &Grid, row: usize) -> bool {
     row < grid.rows.len() && grid.cells(row).any(is_word) && !grid.cells(row).any(is_fraction)
 }
 
-/// Whether a row is different whole numbers, as the names of ROIs are, above columns of fractions.
+/// Whether a row holds distinct whole numbers, such as ROI numbers, above columns of fractional values.
 pub fn is_whole_above_fractions(grid: &Grid, row: usize) -> bool {
-    let below = row + 1..grid.rows.len().min(row + SEARCHED);
+    let below = row + 1..grid.rows.len().min(row + SEARCH_LIMIT);
     let has_fractions =
         |column: usize| below.clone().filter(|&row| is_fraction(grid.cell(row, column))).count() * 5 >= below.len() * 4;
     below.len() >= 4
         && grid.cells(row).map(|cell| cell.parse::<u64>().ok()).collect::<Option<HashSet<_>>>().is_some_and(|numbers| {
-            numbers.len() > 1 && numbers.len() == grid.width(row) && (0..numbers.len().min(SEARCHED)).all(has_fractions)
+            numbers.len() > 1
+                && numbers.len() == grid.width(row)
+                && (0..numbers.len().min(SEARCH_LIMIT)).all(has_fractions)
         })
 }
 
@@ -73,6 +75,7 @@ pub fn is_units(grid: &Grid, row: usize) -> bool {
 struct Body {
     /// The commonest width.
     width: usize,
+    /// Whether each column holds mostly numbers or booleans.
     is_numeric: Vec<bool>,
 }
 
@@ -88,11 +91,12 @@ impl Body {
         };
         Self {
             width,
-            is_numeric: (0..widths.last().map_or(0, |&widest| widest.min(SEARCHED))).map(is_numeric).collect(),
+            is_numeric: (0..widths.last().map_or(0, |&widest| widest.min(SEARCH_LIMIT))).map(is_numeric).collect(),
         }
     }
 
-    /// Whether a row is data. One with a damaged cell counts, so that it is reported and not skipped as a title.
+    /// Whether a row is data. A row with a damaged cell counts as data, so that it is reported and not skipped as a
+    /// title.
     fn holds(&self, grid: &Grid, row: usize) -> bool {
         let cells = grid.cells(row).zip(&self.is_numeric).filter(|(_, is_numeric)| **is_numeric).map(|(cell, _)| cell);
         let (values, words) =
@@ -113,28 +117,25 @@ impl Body {
 }
 
 fn is_value(cell: &str) -> bool {
-    is_number(cell) || truth(cell).is_some()
+    is_number(cell) || parse_bool(cell).is_some()
 }
 
 fn is_fraction(cell: &str) -> bool {
     is_number(cell) && cell.contains(['.', ','])
 }
 
-fn is_word(cell: &str) -> bool {
-    !is_missing(cell) && !is_value(cell)
-}
-
 fn has(grid: &Grid, row: usize, role: Role) -> bool {
-    grid.cells(row).take(SEARCHED).any(|cell| !is_number(cell) && role.fits(cell))
+    grid.cells(row).take(SEARCH_LIMIT).any(|cell| !is_number(cell) && role.fits(cell))
 }
 
 fn has_role(grid: &Grid, row: usize) -> bool {
     [Role::Time, Role::Neuron, Role::Source, Role::X].into_iter().any(|role| has(grid, row, role))
 }
 
+/// Whether a row names one of [`Role::HEADER_PAIRS`], and fits the row below it.
 fn names_a_known_table(grid: &Grid, row: usize) -> bool {
-    let pairs = [(Role::Time, Role::Neuron), (Role::Source, Role::Target), (Role::X, Role::Y)];
-    // A title such as "Spike times of each neuron" is split into words where spaces are the separator.
+    // Where spaces separate cells, a title such as "Spike times of each neuron" has such names too, but is wider than
+    // the data.
     let next = (row + 1..grid.rows.len()).find(|&next| !grid.rows[next].is_comment);
     let is_aligned = next.is_none_or(|next| {
         grid.width(row) <= grid.rows[next].written as usize
@@ -142,7 +143,7 @@ fn names_a_known_table(grid: &Grid, row: usize) -> bool {
     });
     is_aligned
         && !grid.cells(row).any(is_number)
-        && pairs.into_iter().any(|(first, second)| has(grid, row, first) && has(grid, row, second))
+        && Role::HEADER_PAIRS.into_iter().any(|[first, second]| has(grid, row, first) && has(grid, row, second))
 }
 
 /// Whether a row of numbers is a header: `0,1,2,3` or `,0,1` as pandas writes them, or `neuron,0.0,0.1,0.2`.
@@ -152,7 +153,7 @@ fn numbers_the_columns(grid: &Grid, row: usize) -> bool {
     let has_corner = first.is_empty() || Role::Neuron.fits(first) || Role::Time.fits(first);
     let numbers: Option<Vec<f64>> = grid.cells(row).skip(1).map(|cell| cell.replace(',', ".").parse().ok()).collect();
     let is_ascending = numbers.is_some_and(|numbers| numbers.is_sorted_by(|a, b| a < b));
-    // Below a header the values are of another kind, and do not go on counting.
+    // If the next row is ascending whole numbers too, both rows are data.
     let counts_on = |next: usize| {
         grid.cells(next)
             .map(|cell| cell.parse().ok())

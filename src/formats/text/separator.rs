@@ -1,11 +1,11 @@
-//! Finds what sets the cells of a text file apart.
+//! Detects the separator between the cells of a text file.
 
 use super::cells::{SPACES, comment, split_row};
 use super::number::is_number;
 use super::times::is_written_time;
 use crate::formats::names::Role;
 
-/// What is known of a file, for when its content leaves open whether spaces lie between cells or within them.
+/// What decides whether spaces lie between cells or within them, where the content is ambiguous.
 #[derive(Clone, Copy)]
 pub struct Hints {
     pub is_called_csv: bool,
@@ -13,12 +13,13 @@ pub struct Hints {
     pub is_plain_table: bool,
 }
 
-/// The separator that splits the first lines evenly or else, of those that split a good part, uncovers most numbers.
+/// The separator of a text. Of those that split at least a third of the first lines, one that gives every line as many
+/// cells wins, and then the one that gives the most numbers.
 pub fn find(text: &str, hints: Hints) -> char {
     let is_content = |line: &&str| !line.trim().is_empty() && comment(line).is_none();
     let lines: Vec<&str> =
         text.lines().filter(is_content).take(200).map(|line| &line[..line.floor_char_boundary(2000)]).collect();
-    // The cells, and those that are numbers, in each line that the separator splits.
+    // For each line that the separator splits, the number of cells and how many of them are numbers.
     let split = |separator: char| -> Vec<(usize, usize)> {
         let mut cells = Vec::new();
         let counts = lines.iter().filter_map(|line| {
@@ -50,9 +51,7 @@ fn is_one_column(lines: &[&str], hints: Hints) -> bool {
     let is_aligned = lines.iter().any(|line| line.trim().contains(['\t', '"']) || line.trim().contains("  "));
     let names_columns = |words: &Vec<&str>| {
         let has = |role: Role| words.iter().any(|word| role.fits(word));
-        (has(Role::Time) && has(Role::Neuron))
-            || (has(Role::Source) && has(Role::Target))
-            || (has(Role::X) && has(Role::Y))
+        Role::HEADER_PAIRS.into_iter().any(|[first, second]| has(first) && has(second))
     };
     let most = |fits: &dyn Fn(&Vec<&str>) -> bool| rows.iter().filter(|row| fits(row)).count() * 2 > rows.len();
     if most(&|row| row.len() > 1 && is_written_time(&row.join(" "))) {

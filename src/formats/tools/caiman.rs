@@ -7,10 +7,9 @@ use crate::formats::arrays::values::Values;
 use crate::formats::arrays::variable::Variable;
 use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::traces::Traces;
-use crate::formats::extract::{spikes, timing, verdicts};
+use crate::formats::extract::{curation, spikes, timing};
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request};
-use crate::neuro::recording::Neurons;
 
 pub const DENOISED: &str = "estimates/C";
 
@@ -23,7 +22,7 @@ pub fn is_signal(variable: &Variable) -> bool {
     matches!(variable.path.strip_prefix("estimates/"), Some("C" | "S" | "YrA" | "R" | "F_dff" | "F_dff_dec" | "S_dff"))
 }
 
-/// The components keep CaImAn's own numbers, which start at 0.
+/// Reads the traces of the components, which keep CaImAn's own numbers from 0.
 pub fn read(root: &Node, signal: &Variable, request: &Request, log: &dyn Log) -> Result<Traces> {
     if request.variable.is_none() {
         let has_dff = root.get("estimates/F_dff").is_some_and(|dff| dff.sides().is_some());
@@ -33,8 +32,7 @@ pub fn read(root: &Node, signal: &Variable, request: &Request, log: &dyn Log) ->
     }
     let values = Values::of_node(&signal.node, Axis::Rows, log)?;
     let count = values.count();
-    let positions = centres(root, log).filter(|centres| centres.len() == count).unwrap_or_else(|| vec![None; count]);
-    let neurons = Neurons { names: (0..count).map(|number| number.to_string()).collect(), positions };
+    let neurons = positions::numbered_rois(count, centres(root, log));
     let rate_hz = timing::rate_hz(root.get("params/data/fr").and_then(Node::scalar), request, log)?;
     let mut traces = Traces::at_rate(neurons, values, 0.0, rate_hz)?;
     // The list is the text `NoneType` before the components are evaluated, and after the accepted ones are selected.
@@ -46,7 +44,7 @@ pub fn read(root: &Node, signal: &Variable, request: &Request, log: &dyn Log) ->
                 .get_mut(number as usize)
                 .with_context(|| format!("`idx_components` has {number}, and there are {count} components"))? = true;
         }
-        traces.keep(&verdicts::accepted(&are_cells, "`idx_components`", request, log)?);
+        traces.keep(&curation::accepted(&are_cells, "`idx_components`", request, log)?);
     }
     Ok(traces)
 }

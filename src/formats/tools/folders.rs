@@ -1,5 +1,5 @@
-//! What the acquisition programs share: a folder holds several streams, and a stream has channels beside its
-//! electrodes.
+//! What SpikeGLX and Open Ephys have in common: a folder holds several streams, and a stream has auxiliary channels
+//! beside its electrodes.
 
 use std::fs;
 use std::path::Path;
@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 
 use crate::formats::extract::traces::Traces;
 use crate::formats::log::Log;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{MissingKey, Request};
 use crate::text;
 
 /// The files whose names fit, at most `depth` folders down, as paths below `folder` in natural order.
@@ -27,8 +27,8 @@ pub fn find(folder: &Path, depth: usize, fits: &dyn Fn(&str) -> bool) -> Vec<Str
     found
 }
 
-/// One of some streams, each with its name and a description: the only one whose name holds `variable`, or else the
-/// only one in the band of spikes.
+/// Chooses among streams, each given with its name and a description: the only one whose name contains `variable`, or
+/// else the only one in the spike (AP) band.
 pub fn choose<T>(
     mut streams: Vec<(String, String, T)>,
     plural: &str,
@@ -36,7 +36,7 @@ pub fn choose<T>(
     request: &Request,
     log: &dyn Log,
 ) -> Result<T> {
-    let names = text::list(streams.iter().map(|(name, ..)| format!("`{name}`")), 12);
+    let names = text::quoted_list(streams.iter().map(|(name, ..)| name), 12);
     if let Some(wanted) = request.variable() {
         let is_exact = streams.iter().any(|(name, ..)| name == wanted);
         streams.retain(|(name, ..)| if is_exact { name == wanted } else { name.contains(wanted.as_str()) });
@@ -53,7 +53,7 @@ pub fn choose<T>(
             place
         }
         _ => {
-            return Err(Unstated::several(
+            return Err(MissingKey::several(
                 "variable",
                 plural,
                 streams.into_iter().map(|(name, about, _)| (name, about)).collect(),
@@ -68,7 +68,7 @@ pub fn keep_electrodes(traces: &mut Traces, is_electrode: impl Fn(usize) -> bool
     log.note("the values are in volts".to_owned());
     let (kept, others): (Vec<usize>, Vec<usize>) = (0..traces.values.count()).partition(|&place| is_electrode(place));
     if request.keep_rejected().is_none() && !kept.is_empty() && !others.is_empty() {
-        let names = text::list(others.iter().map(|&place| format!("`{}`", traces.neurons.names[place])), 8);
+        let names = text::quoted_list(others.iter().map(|&place| &traces.neurons.names[place]), 8);
         log.note(format!(
             "left out the channels that are not electrodes: {names}; `keep_rejected = true` reads them all"
         ));

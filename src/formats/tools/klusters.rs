@@ -7,10 +7,11 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
 
+use super::folders;
 use crate::formats::binary::{SORTED, Sorting, UNSORTED, Unit};
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
-use crate::formats::request::{Request, Unstated};
+use crate::formats::request::{MissingKey, Request};
 use crate::formats::text::sheet::excerpt;
 use crate::text::{self, encoding};
 
@@ -38,7 +39,7 @@ impl Shank {
     }
 }
 
-/// The folder of a path, and the shanks that it stands for: that of a file, or all those in a folder.
+/// The folder that holds the files, and the shanks to read: the one that a file belongs to, or all those in a folder.
 fn shanks(path: &Path) -> (&Path, Vec<Shank>) {
     if !path.is_dir() {
         let (folder, shank) =
@@ -52,15 +53,9 @@ fn shanks(path: &Path) -> (&Path, Vec<Shank>) {
                 .collect(),
         );
     }
-    let mut names: Vec<String> = fs::read_dir(path)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(|entry| entry.file_name().into_string().ok())
-        .collect();
-    names.sort_by(|a, b| text::natural_order(a, b));
-    let shank = |name: &String| Shank::of(name).filter(|shank| *name == shank.file("res") && !name.starts_with('.'));
-    (path, names.iter().filter_map(shank).collect())
+
+    let shank = |name: &String| Shank::of(name).filter(|shank| *name == shank.file("res"));
+    (path, folders::find(path, 0, &|_| true).iter().filter_map(shank).collect())
 }
 
 pub fn is_klusters(path: &Path) -> bool {
@@ -72,7 +67,7 @@ pub fn companions(file: &Path) -> Vec<String> {
     shanks(file).1.iter().flat_map(|shank| [shank.file("res"), shank.file("clu"), shank.settings()]).collect()
 }
 
-/// Clusters keep their numbers. With several shanks, cluster 4 of shank 2 is `2_4`.
+/// Reads the clusters, which keep their numbers. With several shanks, cluster 4 of shank 2 is `2_4`.
 pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Sorting> {
     let (folder, mut shanks) = shanks(path);
     if shanks.iter().any(|shank| shank.stem != shanks[0].stem) {
@@ -80,7 +75,7 @@ pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Sorting> {
         choices.dedup();
         shanks.retain(|shank| Some(&shank.stem) == request.variable());
         if shanks.is_empty() {
-            return Err(Unstated::several("variable", "recordings", choices));
+            return Err(MissingKey::several("variable", "recordings", choices));
         }
     }
     let first = shanks.first().context("there is no `.res` file")?;
@@ -108,7 +103,7 @@ pub fn read(path: &Path, request: &Request, log: &dyn Log) -> Result<Sorting> {
         let prefix =
             if shanks.len() > 1 { format!("{}_", shank.ending.trim_start_matches('.')) } else { String::new() };
         units.extend(trains.into_iter().map(|(cluster, times_s)| {
-            let label = [verdicts::NOISE, UNSORTED, SORTED][cluster.min(2) as usize];
+            let label = [curation::NOISE, UNSORTED, SORTED][cluster.min(2) as usize];
             Unit { name: format!("{prefix}{cluster}"), label, times_s }
         }));
     }

@@ -61,7 +61,7 @@ pub fn spikes(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -
     let mut spikes = spikes::of_trains(neurons, trains, Some(TimeUnit::Us), request, log)?;
     let recording = found.path.rsplitn(3, '/').nth(2).and_then(|path| root.get(path));
     if let Some(duration_us) = recording.and_then(|recording| recording.attribute("Duration")?.parse::<f64>().ok()) {
-        spikes.state_span(0.0, duration_us / 1e6);
+        spikes.set_stated_span(0.0, duration_us / 1e6);
     }
     Ok(spikes)
 }
@@ -127,8 +127,8 @@ fn texts(table: &Node, field: &str, log: &dyn Log) -> Option<Vec<String>> {
     table.get(field)?.names(log).ok()
 }
 
-/// The labels of some channels. Where they repeat, as in the wells of a plate or the units of one electrode, each is
-/// joined with its group or else with its id.
+/// A distinct name for each channel: its label or, where labels repeat (as in the wells of a plate), its label joined
+/// with its group or its id.
 fn distinct_names(info: &Node, labels: Option<Vec<String>>, ids: &[String], log: &dyn Log) -> Vec<String> {
     let Some(labels) = labels.filter(|labels| labels.len() == ids.len() && !labels.contains(&String::new())) else {
         return ids.to_vec();

@@ -7,8 +7,7 @@ use crate::formats::arrays::node::Node;
 use crate::formats::extract::positions;
 use crate::formats::extract::spikes::{self, Spikes};
 use crate::formats::log::Log;
-use crate::formats::request::Request;
-use crate::formats::request::TimeUnit;
+use crate::formats::request::{Request, TimeUnit};
 use crate::neuro::recording::Neurons;
 
 pub fn is_mea(root: &Node) -> bool {
@@ -30,7 +29,7 @@ pub fn read(root: &Node, request: &Request, log: &dyn Log) -> Result<Spikes> {
     if neurons.names.len() != trains.len() {
         bail!("`names` has {} entries, and `sCount` has {}", neurons.names.len(), trains.len());
     }
-    // All the x come before all the y, which the shape alone would not tell for two electrodes.
+    // `epos` has every x and then every y. Its shape alone would be ambiguous for two electrodes.
     match root.get("epos").map(|electrodes| electrodes.values(log)).transpose()? {
         Some(both) if both.len() == 2 * trains.len() => {
             let (x, y) = both.split_at(trains.len());
@@ -45,7 +44,7 @@ pub fn read(root: &Node, request: &Request, log: &dyn Log) -> Result<Spikes> {
     if root.get("recordingtime").is_some()
         && let [start_s, stop_s] = root.values_at("recordingtime", log)?[..]
     {
-        spikes.state_span(start_s, stop_s);
+        spikes.set_stated_span(start_s, stop_s);
     }
     Ok(spikes)
 }

@@ -15,7 +15,8 @@ use crate::text;
 
 const COLUMNS: [&str; 2] = ["sender", "time_ms"];
 
-/// With `time_in_steps`, a time is the step that ends after it, less an offset in milliseconds.
+/// The columns that NEST writes with `time_in_steps`. The time is the end of that step minus the offset in
+/// milliseconds.
 const IN_STEPS: [&str; 2] = ["time_step", "time_offset"];
 
 pub fn is_nest(text: &str, extension: &str) -> bool {
@@ -37,13 +38,27 @@ pub fn sheet(mut grid: Grid, options: &TextOptions, log: &dyn Log) -> Result<She
     Ok(sheet)
 }
 
-/// The name of the first column that is neither the sender nor the time. A spike recorder writes none.
+/// The first quantity that a multimeter recorded: a column that is neither sender nor time. A spike recorder has none.
 pub fn recorded(sheet: &Sheet) -> Option<&str> {
     sheet.names().find(|name| !COLUMNS.contains(name) && !IN_STEPS.contains(name))
 }
 
+/// Reads the sheet with `reader`, after converting any times in simulation steps to seconds.
+pub fn read<T>(
+    sheet: &Sheet,
+    request: &Request,
+    log: &dyn Log,
+    reader: fn(&Sheet, &Request, &dyn Log) -> Result<T>,
+) -> Result<T> {
+    match in_seconds(sheet, request, log)? {
+        // `rate_hz` gave the simulation step. It is no frame rate, since the offsets put times between the steps.
+        Some(converted) => reader(&converted, &Request { rate_hz: None, time_unit: None, ..request.clone() }, log),
+        None => reader(sheet, request, log),
+    }
+}
+
 /// The table with a column of seconds in place of a step and an offset, if it has those.
-pub fn in_seconds(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Option<Sheet>> {
+fn in_seconds(sheet: &Sheet, request: &Request, log: &dyn Log) -> Result<Option<Sheet>> {
     let [Some(step), Some(offset)] = IN_STEPS.map(|wanted| sheet.names().position(|name| name == wanted)) else {
         return Ok(None);
     };

@@ -9,19 +9,19 @@ use anyhow::{Context as _, Result, bail};
 use crate::formats::arrays::matrix::Matrix;
 use crate::formats::arrays::npy;
 use crate::formats::binary::UNSORTED;
+use crate::formats::extract::curation::{self, NOISE};
+use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::spikes::Spikes;
-use crate::formats::extract::verdicts::{self, NOISE};
-use crate::formats::extract::{positions, timing};
+use crate::formats::extract::timing;
 use crate::formats::log::Log;
 use crate::formats::request::{Axis, Request, TextOptions};
 use crate::formats::text::delimited;
 use crate::formats::text::number::is_whole;
 use crate::formats::text::sheet::Sheet;
 use crate::neuro::recording::{Clock, Neurons, Recording, Train};
-use crate::text;
-use crate::text::encoding;
+use crate::text::{self, encoding};
 
-/// The tables that label clusters, those of the curator first, and their columns that do.
+/// The tables that label clusters, with the curator's first, and the columns that hold the labels.
 const LABEL_FILES: [&str; 4] = ["cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv", "cluster_KSLabel.tsv"];
 const LABEL_COLUMNS: [&str; 2] = ["group", "KSLabel"];
 
@@ -40,14 +40,14 @@ pub fn companion(file: &Path) -> Option<&'static str> {
 pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     let samples = counts(folder, "spike_times.npy", log)?;
     // Curation merges and splits clusters, and writes the result only here.
-    let mut owners = "spike_clusters.npy";
-    if !folder.join(owners).is_file() && folder.join("spike_templates.npy").is_file() {
-        owners = "spike_templates.npy";
+    let mut cluster_file = "spike_clusters.npy";
+    if !folder.join(cluster_file).is_file() && folder.join("spike_templates.npy").is_file() {
+        cluster_file = "spike_templates.npy";
         log.note("there is no `spike_clusters.npy`, so the neurons are the templates before any curation".to_owned());
     }
-    let clusters = counts(folder, owners, log)?;
+    let clusters = counts(folder, cluster_file, log)?;
     if clusters.len() != samples.len() {
-        bail!("`spike_times.npy` has {} spikes, and `{owners}` has {}", samples.len(), clusters.len());
+        bail!("`spike_times.npy` has {} spikes, and `{cluster_file}` has {}", samples.len(), clusters.len());
     }
     let rate_hz = timing::rate_hz(sample_rate(folder).context("`params.py`")?, request, log)?;
 
@@ -55,7 +55,7 @@ pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     clusters.iter().enumerate().for_each(|(spike, &cluster)| members.entry(cluster as i64).or_default().push(spike));
     let by_cluster = labels(folder, log)?;
     let label = |cluster: &i64| by_cluster.get(&cluster.to_string()).map_or(UNSORTED, String::as_str);
-    let kept = verdicts::by_label(&members.keys().map(label).collect::<Vec<_>>(), &[NOISE], "cluster", request, log)?;
+    let kept = curation::by_label(&members.keys().map(label).collect::<Vec<_>>(), &[NOISE], "cluster", request, log)?;
     let mut places = 0..;
     members.retain(|_, _| places.next().is_some_and(|place| kept.binary_search(&place).is_ok()));
     let mut neurons = Neurons::named(members.keys().map(i64::to_string).collect());
@@ -69,6 +69,7 @@ pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     Ok(Spikes::listed(Recording::new(neurons, Clock::default(), trains)))
 }
 
+/// Reads an array that must be a vector of whole numbers.
 fn counts(folder: &Path, name: &str, log: &dyn Log) -> Result<Vec<f64>> {
     let array = npy::read_member(folder, name, log)?;
     match array.values(log) {
@@ -120,21 +121,21 @@ fn labels(folder: &Path, log: &dyn Log) -> Result<HashMap<String, String>> {
     Ok(labels)
 }
 
-/// The mean place of each cluster's spikes, as Kilosort 4 estimates them.
+/// The mean position of each cluster's spikes, as Kilosort 4 estimates them.
 fn spike_positions(
     folder: &Path,
     members: &BTreeMap<i64, Vec<usize>>,
     spikes: usize,
     log: &dyn Log,
-) -> Option<Vec<Option<[f64; 2]>>> {
+) -> Option<Vec<Position>> {
     let axes = coordinates(folder, "spike_positions.npy", log).filter(|[x, _]| x.len() == spikes)?;
     let [x, y] =
         axes.map(|axis| members.values().map(|own| own.iter().map(|&spike| axis[spike]).collect()).collect::<Vec<_>>());
     Some(positions::centres(&x, &y))
 }
 
-/// The place of each cluster's best channel, as Phy records it: by its number in the raw file.
-fn channel_positions(folder: &Path, neurons: &Neurons, log: &dyn Log) -> Option<Vec<Option<[f64; 2]>>> {
+/// The position of each cluster's best channel. Phy records that channel by its number in the raw file.
+fn channel_positions(folder: &Path, neurons: &Neurons, log: &dyn Log) -> Option<Vec<Position>> {
     let channels: HashMap<String, String> =
         by_cluster(folder, "cluster_info.tsv", "ch", log).ok()?.into_iter().collect();
     let [x, y] = coordinates(folder, "channel_positions.npy", log)?;

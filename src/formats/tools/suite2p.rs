@@ -10,10 +10,9 @@ use crate::formats::arrays::npy;
 use crate::formats::arrays::values::Values;
 use crate::formats::extract::positions::{self, Position};
 use crate::formats::extract::traces::Traces;
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
-use crate::formats::request::{Axis, Request, Unstated};
-use crate::neuro::recording::Neurons;
+use crate::formats::request::{Axis, MissingKey, Request};
 use crate::text;
 
 /// The arrays that have a trace for each ROI. The first is read by default.
@@ -83,7 +82,7 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
         ["ops", "settings"].iter().filter_map(|name| Some((plane.title(name), plane.get(name, log).ok()??))).collect();
     let ends = match (plane.traces("F", log)?, plane.traces("Fneu", log)?) {
         (Some(own), Some(around)) => recorded_frames(&own, &around)?,
-        _ => Vec::new(),
+        _ => None,
     };
     // The second channel's files are `F_chan2` and `Fneu_chan2`.
     if let Some(channel @ ("" | "_chan2")) = signal.strip_prefix('F') {
@@ -91,13 +90,12 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
             subtract_neuropil(values, plane, &format!("Fneu{channel}"), neuropil_share(&settings, request, log), log)?;
     }
     let count = values.count();
-    let positions = centres(plane, log).filter(|centres| centres.len() == count).unwrap_or_else(|| vec![None; count]);
-    let neurons = Neurons { names: (0..count).map(|roi| roi.to_string()).collect(), positions };
-    let mut traces = unpad(Traces::at_rate(neurons, values, 0.0, rate_hz(&settings, request, log)?)?, &ends, log)?;
+    let neurons = positions::numbered_rois(count, centres(plane, log));
+    let mut traces = unpad(Traces::at_rate(neurons, values, 0.0, rate_hz(&settings, request, log)?)?, ends, log)?;
     match plane.get("iscell", log)? {
         Some(flags) => {
-            let are_cells = verdicts::flags(&flags, count, log).with_context(|| plane.title("iscell"))?;
-            traces.keep(&verdicts::accepted(&are_cells, &plane.title("iscell"), request, log)?);
+            let are_cells = curation::flags(&flags, count, log).with_context(|| plane.title("iscell"))?;
+            traces.keep(&curation::accepted(&are_cells, &plane.title("iscell"), request, log)?);
         }
         None if request.keep_rejected().is_some() => {}
         None => log.warn(format!("there is no {}, so every ROI is taken for a cell", plane.title("iscell"))),
@@ -105,14 +103,15 @@ fn read(plane: &Plane, signal: &str, request: &Request, log: &dyn Log) -> Result
     Ok(traces)
 }
 
-/// For each ROI, the frames before those at its end in which it and its neuropil are both 0. suite2p fills out a plane
-/// that is shorter than the others so. The list is empty if no ROI ends so.
-pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Vec<usize>> {
-    /// Planes differ by a frame for each file of a recording, so padding is less than half of this many last frames.
+/// The number of real frames of each ROI, or `None` if no ROI is padded. suite2p pads a plane that is shorter than the
+/// others with frames in which both the trace and its neuropil are 0.
+pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Option<Vec<usize>>> {
+    /// Only this many last frames are examined. Planes differ by one frame per file, so padding fills less than half of
+    /// them.
     const TAIL_FRAMES: usize = 256;
     let frames = own.frames();
     if [own.count(), frames] != [neuropil.count(), neuropil.frames()] {
-        return Ok(Vec::new());
+        return Ok(None);
     }
     let tail = frames.saturating_sub(TAIL_FRAMES)..frames;
     let end = |(own, around): (Vec<f64>, Vec<f64>)| {
@@ -123,25 +122,23 @@ pub fn recorded_frames(own: &Values, neuropil: &Values) -> Result<Vec<usize>> {
         if is_padding { frames - padding } else { frames }
     };
     let ends: Vec<usize> = own.read(tail.clone())?.into_iter().zip(neuropil.read(tail.clone())?).map(end).collect();
-    Ok(if ends.iter().all(|&end| end == frames) { Vec::new() } else { ends })
+    Ok(ends.iter().any(|&end| end != frames).then_some(ends))
 }
 
-/// Makes the frames of each trace missing from its end in `ends` on.
-pub fn unpad(traces: Traces, ends: &[usize], log: &dyn Log) -> Result<Traces> {
+/// Replaces the padding of each trace with NaN. `ends` comes from [`recorded_frames`].
+pub fn unpad(traces: Traces, ends: Option<Vec<usize>>, log: &dyn Log) -> Result<Traces> {
     let frames = traces.values.frames();
-    if ends.len() != traces.values.count() {
-        return Ok(traces);
-    }
+    let Some(ends) = ends.filter(|ends| ends.len() == traces.values.count()) else { return Ok(traces) };
     let padded = text::count(ends.iter().filter(|&&end| end < frames).count(), "ROI");
     log.note(format!(
         "suite2p filled the last frames of {padded} with zeros, as it does in a short plane; they are read as missing"
     ));
     let mut lines = traces.values.load(log)?;
-    lines.iter_mut().zip(ends).for_each(|(line, &end)| line[end.min(frames)..].fill(f64::NAN));
+    lines.iter_mut().zip(ends).for_each(|(line, end)| line[end.min(frames)..].fill(f64::NAN));
     Ok(Traces { values: Values::Loaded(lines), is_padded: true, ..traces })
 }
 
-/// The value that each of the settings has under one of some names, with what the settings are called.
+/// The value of one setting, under any of its `names`, in each group of settings that has it, with that group's title.
 fn stated<'a>(settings: &'a [(String, Node)], names: &[&str]) -> Vec<(&'a String, f64)> {
     settings
         .iter()
@@ -198,7 +195,7 @@ fn centres(plane: &Plane, log: &dyn Log) -> Option<Vec<Position>> {
     };
     match plane.get("stat", log).transpose()? {
         Ok(Node::List(rois)) => Some(rois.iter().map(centre).collect()),
-        // MATLAB does not tell one struct from an array of one.
+        // MATLAB stores an array of one struct as a plain struct.
         Ok(only @ Node::Group(_)) => Some(vec![centre(&only)]),
         _ => {
             log.warn(format!("{} cannot be read, so the cells have no positions", plane.title("stat")));
@@ -235,7 +232,7 @@ fn choose(folder: &Path, wanted: &str) -> Result<(PathBuf, String)> {
         [only] if plane.is_empty() => only,
         _ if planes.iter().any(|own| own == plane) => plane,
         [_, _, ..] if plane.is_empty() => {
-            return Err(Unstated::several(
+            return Err(MissingKey::several(
                 "variable",
                 "planes",
                 planes.iter().map(|name| (name.clone(), "a folder".to_owned())).collect(),

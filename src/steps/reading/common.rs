@@ -1,4 +1,4 @@
-//! What the reading steps have in common: opening a file, placing its neurons and choosing among them.
+//! What the reading steps have in common: shared keys, opening a file, and the positions and selection of neurons.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -7,14 +7,13 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::formats::extract::positions::Positions;
-use crate::formats::log::{LEAST_CLAIM_BYTES, Log};
-use crate::formats::request::{Label, Request, TextOptions};
+use crate::formats::log::{Log, MIN_CLAIM_BYTES};
+use crate::formats::request::{Axis, Label, Request, TextOptions, TimeUnit};
 use crate::formats::source::{self, Source};
 use crate::formats::{audit, read};
 use crate::kind::{Context, File, Mistake};
 use crate::neuro::recording::Neurons;
-use crate::text;
-use crate::text::encoding;
+use crate::text::{self, encoding};
 
 impl Log for Context<'_> {
     fn note(&self, text: String) {
@@ -27,7 +26,7 @@ impl Log for Context<'_> {
 
     fn reserve(&self, numbers: f64) -> Result<()> {
         let bytes = 8.0 * numbers;
-        if bytes < LEAST_CLAIM_BYTES { Ok(()) } else { Context::reserve(self, "path", bytes) }
+        if bytes < MIN_CLAIM_BYTES { Ok(()) } else { Context::reserve(self, "path", bytes) }
     }
 }
 
@@ -50,16 +49,54 @@ pub fn text_mistakes(options: &TextOptions) -> Vec<Mistake> {
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(untagged)]
-pub enum Labels {
+enum Labels {
     One(Label),
     Several(#[schemars(length(min = 1))] Vec<Label>),
 }
 
 impl Labels {
-    pub fn as_slice(&self) -> &[Label] {
+    fn as_slice(&self) -> &[Label] {
         match self {
             Self::One(label) => std::slice::from_ref(label),
             Self::Several(labels) => labels,
+        }
+    }
+}
+
+// The keys of `read-spikes` and `read-traces` that say where a file has its neurons, times and values.
+#[derive(Deserialize, JsonSchema)]
+pub struct RecordingOptions {
+    /// Whether the neurons are the rows or the columns of a matrix. By default they are on the side that has labels, or
+    /// else on the shorter side.
+    neurons_in: Option<Axis>,
+    /// The frames or samples per second. It is needed where the file gives no rate, and has no times or has times that
+    /// are frame or sample numbers.
+    #[schemars(range(min = 1e-6, max = 1e12))]
+    rate_hz: Option<f64>,
+    /// The unit of the times, where the file does not state it.
+    time_unit: Option<TimeUnit>,
+    /// The column, or the vector beside `variable`, that holds the time of each spike or frame: its name, or its number
+    /// from 1. By default it is recognised by its name.
+    time_column: Option<Label>,
+    /// The column, or vector, that names the neuron of each row. The cells of a list of columns, such as
+    /// `["channel", "unit"]`, are joined with `_`. By default it is recognised by its name.
+    neuron_column: Option<Labels>,
+    /// The column of values in a table with a row for each neuron in each frame. For spikes, a value is their count or
+    /// amplitude, and 0 is no spike. It is needed only if several columns could be meant.
+    value_column: Option<Label>,
+}
+
+impl RecordingOptions {
+    /// A request with only these keys set.
+    pub fn request(&self) -> Request {
+        Request {
+            neurons_in: self.neurons_in,
+            rate_hz: self.rate_hz,
+            time_unit: self.time_unit,
+            time_column: self.time_column.clone(),
+            neuron_column: self.neuron_column.as_ref().map(|columns| columns.as_slice().to_vec()),
+            value_column: self.value_column.clone(),
+            ..Request::default()
         }
     }
 }
@@ -104,18 +141,18 @@ impl NeuronOptions {
             .is_none_or(|patterns| patterns.as_slice().iter().any(|pattern| text::matches(&pattern.to_string(), name)))
     }
 
-    /// The places of the neurons that `select` keeps, of which there must be some.
+    /// The indices of the neurons that `select` keeps. It is an error if the patterns match none.
     pub fn selected(&self, neurons: &Neurons, context: &Context) -> Result<Vec<usize>> {
         let kept = self.places(neurons, context);
-        let idle = self.idle_patterns(neurons, &[]);
-        if kept.is_empty() && !idle.is_empty() {
-            bail!(no_match(&idle, neurons, &[]));
+        let unmatched = self.unmatched_patterns(neurons, &[]);
+        if kept.is_empty() && !unmatched.is_empty() {
+            bail!(no_match(&unmatched, neurons, &[]));
         }
-        warn_of_idle(&idle, context);
+        warn_of_unmatched(&unmatched, context);
         Ok(kept)
     }
 
-    /// The places of the neurons that `select` keeps, whether or not there are any.
+    /// The indices of the neurons that `select` keeps, which may be none. A note says if they span several wells.
     pub fn places(&self, neurons: &Neurons, context: &Context) -> Vec<usize> {
         let kept: Vec<usize> = (0..neurons.names.len()).filter(|&place| self.selects(&neurons.names[place])).collect();
         let wells = wells(kept.iter().map(|&place| &neurons.names[place]));
@@ -133,7 +170,7 @@ impl NeuronOptions {
     }
 
     /// The patterns of `select` that match neither a neuron nor an electrode that one of the `wells` could have.
-    pub fn idle_patterns(&self, neurons: &Neurons, wells: &[String]) -> Vec<String> {
+    pub fn unmatched_patterns(&self, neurons: &Neurons, wells: &[String]) -> Vec<String> {
         let fits_well = |pattern: &str, well: &String| {
             (11..=88).any(|electrode| text::matches(pattern, &format!("{well}_{electrode}")))
         };
@@ -145,27 +182,23 @@ impl NeuronOptions {
     }
 }
 
-/// The error of a `select` that keeps nothing, with the names that there are.
-pub fn no_match(idle: &[String], neurons: &Neurons, listed_wells: &[String]) -> String {
+/// The error message for a `select` that keeps nothing. It lists the neurons or wells that exist.
+pub fn no_match(unmatched: &[String], neurons: &Neurons, listed_wells: &[String]) -> String {
     let known = match wells(neurons.names.iter()) {
         _ if !listed_wells.is_empty() => format!("the wells are {}", text::list(listed_wells, 96)),
         wells if wells.is_empty() => format!("they are {}", text::list(&neurons.names, 12)),
         wells => format!("the wells with spikes are {}", text::list(wells, 96)),
     };
-    format!("`select`: no neuron matches {}; {known}", quoted(idle))
+    format!("`select`: no neuron matches {}; {known}", text::quoted_list(unmatched, 10))
 }
 
-pub fn warn_of_idle(idle: &[String], context: &Context) {
-    if !idle.is_empty() {
-        context.warn(format!("`select`: no neuron matches {}", quoted(idle)));
+pub fn warn_of_unmatched(unmatched: &[String], context: &Context) {
+    if !unmatched.is_empty() {
+        context.warn(format!("`select`: no neuron matches {}", text::quoted_list(unmatched, 10)));
     }
 }
 
-fn quoted(patterns: &[String]) -> String {
-    text::list(patterns.iter().map(|pattern| format!("`{pattern}`")), 10)
-}
-
-/// The wells of a plate whose electrodes are all named as `A3_11` is; none for other names.
+/// The wells of a plate, if every name has the form `A3_11` (well and electrode). Otherwise the set is empty.
 fn wells<'a>(names: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
     let are_digits = |text: &str| (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit());
     let well = |name: &'a String| {
@@ -177,7 +210,7 @@ fn wells<'a>(names: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
 }
 
 /// Gives the neurons their positions.
-pub fn place(neurons: &mut Neurons, positions: Positions, context: &Context) -> Result<()> {
+pub fn assign_positions(neurons: &mut Neurons, positions: Positions, context: &Context) -> Result<()> {
     let count = neurons.names.len();
     match positions {
         Positions::InOrder(positions) if positions.len() == count => neurons.positions = positions,

@@ -4,12 +4,12 @@ use anyhow::{Context as _, Result, bail};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::common::{self, Labels, NeuronOptions};
+use super::common::{self, NeuronOptions, RecordingOptions};
 use super::window;
 use crate::formats::extract::positions::Positions;
 use crate::formats::extract::spikes::Spikes;
 use crate::formats::read;
-use crate::formats::request::{Axis, Format, Label, Layout, Request, TextOptions, TimeUnit};
+use crate::formats::request::{Format, Layout, Request, TextOptions};
 use crate::kind::{Context, File, Mistake, Output, Outputs, StepKind};
 use crate::steps::shared::{neurons, recording};
 use crate::text;
@@ -29,23 +29,10 @@ pub struct ReadSpikes {
     /// The array, group or sheet to read, such as `"data/spikes"` or `"cells/2/times"`; items count from 1. It is
     /// needed only if the file has several that could be meant.
     variable: Option<String>,
-    /// How the spikes are laid out. By default the names and values show it.
+    /// How the spikes are laid out. By default it is inferred from the names and the values.
     layout: Option<Layout>,
-    /// Where the neurons are in a matrix. By default its labels show it, or else they are on its shorter side.
-    neurons_in: Option<Axis>,
-    /// The frames per second of a raster, or the samples per second of times that are sample numbers.
-    #[schemars(range(min = 1e-6, max = 1e12))]
-    rate_hz: Option<f64>,
-    /// The unit of the times, where the file does not state it.
-    time_unit: Option<TimeUnit>,
-    /// The column, or vector, that holds the times: its name, or its number from 1. By default its name shows it.
-    time_column: Option<Label>,
-    /// The column, or vector, that holds the neuron of each spike. The cells of a list of columns, such as
-    /// `["channel", "unit"]`, are joined with `_`. By default its name shows it.
-    neuron_column: Option<Labels>,
-    /// The column that counts the spikes, or gives their size, in a table with a row for each neuron in each frame. A
-    /// row in which it is 0 is no spike. By default the values show it.
-    value_column: Option<Label>,
+    #[serde(flatten)]
+    recording: RecordingOptions,
     /// The units to keep, by their sorter's labels, such as `["good"]`; those with no label are `"unsorted"`. By
     /// default, all but `"noise"`, and for Plexon and Klusters only the `"sorted"`.
     #[schemars(length(min = 1))]
@@ -59,8 +46,8 @@ pub struct ReadSpikes {
     /// When the recording stops, in seconds on the file's clock. Spikes from then on are left out. By default, the
     /// stop that the file states, or else the last spike.
     stop_s: Option<f64>,
-    /// Whether a `select` that matches nothing gives a recording with no spikes, and not an error. A well that the file
-    /// lists does so in any case.
+    /// Whether a `select` that matches nothing gives a recording with no spikes, and not an error. Selecting a silent
+    /// well that the file lists is never an error.
     #[schemars(extend("default" = false))]
     allow_empty: bool,
     #[serde(flatten)]
@@ -90,7 +77,7 @@ impl StepKind for ReadSpikes {
         let request = self.request();
         let spikes = common::read(&self.path, &request, context, |source| read::spikes(source, &request, context))?;
         let Spikes { recording, omits_silent, .. } =
-            self.refine(spikes, context).with_context(|| self.path.name.clone())?;
+            self.apply_options(spikes, context).with_context(|| self.path.name.clone())?;
         let session = recording::session_table(&recording, omits_silent);
         Ok(recording::outputs(&recording).into_iter().chain([("session", session)]).collect())
     }
@@ -103,34 +90,30 @@ impl ReadSpikes {
             variable: self.variable.clone(),
             text: self.text.clone(),
             layout: self.layout,
-            neurons_in: self.neurons_in,
-            rate_hz: self.rate_hz,
-            time_unit: self.time_unit,
-            time_column: self.time_column.clone(),
-            neuron_column: self.neuron_column.as_ref().map(|columns| columns.as_slice().to_vec()),
-            value_column: self.value_column.clone(),
+
             labels: self.labels.clone(),
-            ..Request::default()
+            ..self.recording.request()
         }
     }
 
-    fn refine(&self, mut spikes: Spikes, context: &Context) -> Result<Spikes> {
+    /// Applies the keys for positions, `select`, `onsets`, `start_s` and `stop_s` to what the file holds.
+    fn apply_options(&self, mut spikes: Spikes, context: &Context) -> Result<Spikes> {
         let count = spikes.recording.trains.len();
         if let Some(positions) = self.neurons.positions(&self.path, &self.text, count, context)? {
-            // A bare list of events cannot show the silent neurons, and a table of positions can.
+            // A list of spikes omits the silent neurons, so a table of positions may add them.
             if let (Positions::ByName(listed), false) = (&positions, spikes.lists_neurons) {
                 common::check_overlap(&spikes.recording.neurons, listed)?;
-                spikes.relist(listed.clone());
+                spikes.set_neuron_list(listed.clone());
             }
-            common::place(&mut spikes.recording.neurons, positions, context)?;
+            common::assign_positions(&mut spikes.recording.neurons, positions, context)?;
         }
         let kept = self.selected(&spikes, context)?;
-        window::review(&mut spikes.recording, self.start_s, self.stop_s, context);
+        window::fit_clock_to_spikes(&mut spikes.recording, self.start_s, self.stop_s, context);
 
         let last_s = spikes.recording.last_spike_s();
         spikes.keep(&kept);
         let recording = &mut spikes.recording;
-        // A well that falls quiet was still being recorded.
+        // The selected neurons may fall silent early, but they were recorded for as long as the others in the file.
         if let (None, Some(last_s)) = (self.stop_s.or(recording.clock.stop_s), last_s)
             && recording.last_spike_s() < Some(last_s)
         {
@@ -147,16 +130,17 @@ impl ReadSpikes {
         Ok(spikes)
     }
 
-    /// The places of the neurons that `select` keeps. A listed well may have none.
+    /// The indices of the neurons that `select` keeps. There may be none for a well that the file lists.
     fn selected(&self, spikes: &Spikes, context: &Context) -> Result<Vec<usize>> {
         let (neurons, wells) = (&spikes.recording.neurons, &spikes.wells);
-        let (kept, idle) = (self.neurons.places(neurons, context), self.neurons.idle_patterns(neurons, wells));
+        let (kept, unmatched) =
+            (self.neurons.places(neurons, context), self.neurons.unmatched_patterns(neurons, wells));
         if !self.allow_empty {
-            if kept.is_empty() && !idle.is_empty() && idle.len() == self.neurons.patterns().count() {
-                let problem = common::no_match(&idle, neurons, wells);
+            if kept.is_empty() && !unmatched.is_empty() && unmatched.len() == self.neurons.patterns().count() {
+                let problem = common::no_match(&unmatched, neurons, wells);
                 bail!("{problem}. With `allow_empty = true` that is a recording with no spikes");
             }
-            common::warn_of_idle(&idle, context);
+            common::warn_of_unmatched(&unmatched, context);
         }
         if kept.is_empty() && !neurons.names.is_empty() {
             context.note("no selected electrode or neuron fired, so the recording has no spikes");

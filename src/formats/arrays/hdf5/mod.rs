@@ -12,17 +12,17 @@ use anyhow::{Context as _, Result, anyhow, bail};
 use rust_hdf5::format::messages::filter::{FilterPipeline, reverse_filters_masked_bounded};
 use rust_hdf5::{ByteOrder, DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, LinkClass};
 
-use super::array::{self, Array, Attributes, Site, Storage};
+use super::array::{self, Array, Attributes, FileLocation, Storage};
 use super::mat::{self, objects};
 use super::node::{Group, MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::{Element, NumberType, Place};
 use crate::text;
 use records::{Heap, Records};
 
 const MAGIC: [u8; 8] = *b"\x89HDF\r\n\x1A\n";
 
-/// The attributes that some reader asks for, with `*` for any text.
+/// The attributes that are read. `*` is a wildcard.
 const ATTRIBUTES: &[&str] = &[
     "MATLAB_*",
     // Multi Channel Systems
@@ -48,13 +48,14 @@ const ATTRIBUTES: &[&str] = &[
     "value_type",
 ];
 
-/// MATLAB's store for the content of cells and objects, and NWB's copy of its schema.
+/// The groups that are left out of the tree: MATLAB's stores for cells and objects, and NWB's copy of its schema.
 const HIDDEN: [&str; 3] = ["/#refs#", "/#subsystem#", "/specifications"];
 
-/// Deflate packs at most 1,032 bytes into one, so an array that claims more is mostly not in the file.
-const MAX_BYTES_PER_BYTE: u64 = 1100;
+/// Deflate compresses by at most 1,032 to 1, so a dataset that claims more than this many times the file's size is
+/// mostly not in the file.
+const MAX_COMPRESSION_RATIO: u64 = 1100;
 
-/// Whether a file has HDF5's signature, which may follow a block of the user's such as MATLAB's header.
+/// Whether a file has HDF5's signature, at its start or after a user block such as MATLAB's header.
 pub fn is_hdf5(file: &mut File) -> Result<bool> {
     let size = file.metadata()?.len();
     for place in
@@ -77,14 +78,15 @@ pub fn read(path: &Path, log: &dyn Log) -> Result<Node> {
         .open(path)
         .map_err(|error| anyhow!("not a readable HDF5 file: {error}"))?;
     let size = path.metadata()?.len();
-    let max_bytes = size.saturating_mul(MAX_BYTES_PER_BYTE).max(1 << 26);
-    // Every object takes some bytes of the file, so more visits than this go round a loop.
-    let mut walk = Walk { file, path, max_bytes, visits_left: size / 4, has_objects: false, claims: Claims::new(log) };
+    let max_bytes = size.saturating_mul(MAX_COMPRESSION_RATIO).max(1 << 26);
+    // Every object takes some bytes of the file, so a walk that makes more visits than this is in a cycle of links.
+    let mut walk =
+        Walk { file, path, max_bytes, visits_left: size / 4, has_objects: false, claims: MemoryClaims::new(log) };
     let root = walk.group(&walk.file.root_group(), "", 0)?;
     Ok(if walk.has_objects { objects::resolve(&root, walk.object("/#subsystem#/MCOS", 0).items(), log) } else { root })
 }
 
-/// Unpacks `size` bytes from Blosc, which the HDF5 crate has for its own chunks.
+/// Decompresses `size` bytes of Blosc data. Zarr borrows this codec from the HDF5 crate.
 pub fn unpack_blosc(packed: &[u8], size: usize) -> Result<Vec<u8>> {
     let mut bytes = vec![0; size];
     let length = rust_hdf5::blosc_decompress_ctx(packed, &mut bytes, 1)?;
@@ -96,17 +98,18 @@ pub fn unpack_zstd(packed: &[u8], size: usize) -> Result<Vec<u8>> {
     Ok(reverse_filters_masked_bounded(&FilterPipeline::zstd(0), packed, 0, size)?)
 }
 
+/// The state of a walk through the groups of a file, which builds its tree.
 struct Walk<'a> {
     file: H5File,
     path: &'a Path,
     max_bytes: u64,
     visits_left: u64,
     has_objects: bool,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
 }
 
 impl Walk<'_> {
-    /// The group or dataset at a path. Damage to it is kept as its description, so that the rest can still be read.
+    /// The group or dataset at a path. A damaged one becomes an unreadable node, so that the rest can still be read.
     fn object(&mut self, path: &str, depth: usize) -> Node {
         let Some(visits_left) = self.visits_left.checked_sub(1).filter(|_| depth <= MAX_DEPTH) else {
             return Node::Unreadable("part of a loop of links, or nested too deeply".to_owned());
@@ -119,7 +122,7 @@ impl Walk<'_> {
                 Err(_) => Err(error.into()),
             },
         };
-        node.unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}")))
+        node.unwrap_or_else(Node::of_error)
     }
 
     fn group(&mut self, group: &H5Group, path: &str, depth: usize) -> Result<Node> {
@@ -177,7 +180,8 @@ impl Walk<'_> {
         let mut shape: Vec<usize> = dataset.shape()?.iter().map(|&side| side as usize).collect();
         let class = attributes.get("MATLAB_class").map(String::as_str);
         let is_plain = class != Some("char") && !attributes.contains_key(objects::MARK) && element(&datatype).is_some();
-        // Chunks that were never written take no room. Numbers claim their memory when they are read.
+        // A chunked array may be larger than its file, since chunks that were never written take no room. Its memory is
+        // claimed when it is read.
         if bytes > self.max_bytes && !(is_plain && dataset.is_chunked()) {
             bail!("it claims {}, far more than the file holds", text::size(bytes as f64));
         }
@@ -223,19 +227,14 @@ impl Walk<'_> {
                 let heap = Heap { file: self.path, base: self.file.userblock_size() };
                 let fields = members.iter().map(|member| {
                     let field = records.field(member.offset as usize, &member.datatype, &heap, &self.claims);
-                    (
-                        member.name.clone(),
-                        field.unwrap_or_else(|error| Node::Unreadable(format!("unreadable: {error:#}"))),
-                    )
+                    (member.name.clone(), field.unwrap_or_else(Node::of_error))
                 });
                 Group { members: fields.collect(), attributes, is_table: true }.into()
             }
             _ => {
                 let element = element(&datatype).filter(|_| is_unpacked(&datatype));
-                let site = element.filter(|_| bytes <= self.max_bytes && mappings.is_empty()).map(|element| Site {
-                    file: self.path.to_owned(),
-                    place: Place::Dataset(path.to_owned()),
-                    element,
+                let location = element.filter(|_| bytes <= self.max_bytes && mappings.is_empty()).map(|element| {
+                    FileLocation { file: self.path.to_owned(), place: Place::Dataset(path.to_owned()), element }
                 });
                 let storage = match element {
                     Some(element) if matches!(element.kind, NumberType::Int64 | NumberType::Uint64) => {
@@ -243,12 +242,12 @@ impl Walk<'_> {
                     }
                     _ => Storage::Floats(Box::new(move || numbers(&dataset))),
                 };
-                Array { shape, is_column_major, storage, attributes, site }.into()
+                Array { shape, is_column_major, storage, attributes, location }.into()
             }
         })
     }
 
-    /// The objects that a dataset refers to. Outside a MATLAB file, groups give their paths, as soft links do.
+    /// The objects that a dataset of references points to. Outside a MATLAB file, a group is given as its path.
     fn referred(&mut self, dataset: &H5Dataset, is_cell: bool, depth: usize) -> Result<Vec<Node>> {
         let references = dataset.read_references()?;
         let items = references.iter().map(|reference| match reference.path().filter(|_| reference.file().is_none()) {
@@ -262,7 +261,7 @@ impl Walk<'_> {
     }
 }
 
-/// Whether a type's numbers fill their bytes, so that the bytes can be read as they are.
+/// Whether a number type uses every bit of its bytes, so that the bytes can be decoded directly.
 fn is_unpacked(datatype: &DatatypeMessage) -> bool {
     match datatype {
         DatatypeMessage::FixedPoint { size, bit_precision, .. }
@@ -316,6 +315,8 @@ fn element(datatype: &DatatypeMessage) -> Option<Element> {
     Some(Element { kind: NumberType::of(letter, *size as usize)?, is_big_endian: *order == ByteOrder::BigEndian })
 }
 
+/// A MATLAB sparse matrix, which is stored as a group: `jc` starts the columns, `ir` has the rows and `data` the
+/// values.
 fn sparse(group: &Node, rows: usize, log: &dyn Log) -> Result<Node> {
     // A matrix of zeros has only the starts of its columns.
     let part = |name: &str| group.get(name).map_or(Ok(Vec::new()), |_| group.values_at(name, log));

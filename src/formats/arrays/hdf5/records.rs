@@ -16,9 +16,9 @@ use rust_hdf5::{DatatypeMessage, H5Dataset};
 use super::element;
 use crate::formats::arrays::array::{Array, Storage};
 use crate::formats::arrays::node::Node;
-use crate::formats::log::Claims;
+use crate::formats::log::MemoryClaims;
 
-/// The bytes with which a record refers to a text of variable length.
+/// The size of the reference that a record holds in place of a variable-length string.
 const REFERENCE_BYTES: usize = 16;
 
 #[derive(Clone)]
@@ -29,7 +29,7 @@ pub struct Records {
     pub size: usize,
 }
 
-/// Where a file keeps its texts of variable length. The HDF5 crate reads them only for a dataset of nothing else.
+/// The global heap, where a file keeps variable-length strings. The HDF5 crate cannot read those inside records.
 pub struct Heap<'a> {
     pub file: &'a Path,
     /// The byte from which the file's addresses count.
@@ -38,7 +38,7 @@ pub struct Heap<'a> {
 
 impl Records {
     /// The field at `offset`. Numbers are read only when they are asked for.
-    pub fn field(&self, offset: usize, datatype: &DatatypeMessage, heap: &Heap, claims: &Claims) -> Result<Node> {
+    pub fn field(&self, offset: usize, datatype: &DatatypeMessage, heap: &Heap, claims: &MemoryClaims) -> Result<Node> {
         let (shape, base) = match datatype {
             DatatypeMessage::Array { dims, base, .. } => {
                 ([self.count].into_iter().chain(dims.iter().map(|&side| side as usize)).collect(), &**base)
@@ -72,7 +72,7 @@ impl Records {
         }))
     }
 
-    /// The same `width` bytes of every record, end to end.
+    /// The `width` bytes at `offset` in every record, concatenated.
     fn part(&self, offset: usize, width: usize) -> Result<Bytes> {
         let mut bytes = Vec::new();
         for record in self.dataset.read_raw_bytes()?.chunks(self.size.max(1)) {
@@ -85,11 +85,12 @@ impl Records {
 }
 
 impl Heap<'_> {
+    /// The bytes that a reference points to. `collections` caches the parts of the heap that have been read.
     fn object(
         &self,
         reference: &[u8],
         collections: &mut HashMap<u64, GlobalHeapCollection>,
-        claims: &Claims,
+        claims: &MemoryClaims,
     ) -> Result<Vec<u8>> {
         let layout = FormatContext::default_v3();
         let (length @ 1.., address, index) = decode_vlen_reference(reference, &layout)? else { return Ok(Vec::new()) };

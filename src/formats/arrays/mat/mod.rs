@@ -12,7 +12,7 @@ use bytes::Bytes;
 
 use super::array::{self, Array};
 use super::node::{MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::{Element, NumberType};
 use stream::{CUT_SHORT, Stream};
 
@@ -47,7 +47,8 @@ pub fn read(bytes: Bytes, log: &dyn Log) -> Result<Node> {
     if !is_mat(&bytes) {
         bail!("not a MATLAB file of version 5 or later");
     }
-    let file = File { is_big_endian: bytes[126] == b'M', claims: Claims::new(log), has_objects: Cell::new(false) };
+    let file =
+        File { is_big_endian: bytes[126] == b'M', claims: MemoryClaims::new(log), has_objects: Cell::new(false) };
     let mut reader = file.reader(Stream::Plain(bytes), HEADER_BYTES);
     let (mut variables, mut workspace) = (Vec::new(), Node::group(Vec::new()));
     while !reader.rest.is_empty() {
@@ -74,10 +75,10 @@ pub fn characters(rows: usize, units: &[f64]) -> Node {
     Node::Texts((0..rows.min(units.len())).map(row).collect())
 }
 
-/// What the readers of all the parts of a file share.
+/// The state that all the [`Reader`]s of one file share.
 struct File<'a> {
     is_big_endian: bool,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
     has_objects: Cell<bool>,
 }
 
@@ -88,11 +89,12 @@ impl File<'_> {
 
     /// The cells that hold the properties of objects. The workspace is the bytes of a small MAT-file of its own.
     fn object_cells(&self, workspace: &Node) -> Option<Node> {
-        let bytes: Bytes = workspace.values(self.claims.log).ok()?.into_iter().map(|byte| byte as u8).collect();
+        let bytes = workspace.bytes(self.claims.log).ok()?.into();
         self.reader(Stream::Plain(bytes), 8).array(0).ok()?.1.get("MCOS").cloned()
     }
 }
 
+/// A cursor over the data elements in one part of a file.
 #[derive(Clone)]
 struct Reader<'a> {
     file: &'a File<'a>,
@@ -108,7 +110,7 @@ impl Reader<'_> {
         *self = ahead;
         let mut inner = self.file.reader(Stream::compressed(self.stream.read(packed)?), 0);
         let (name, node) = inner.array(0)?;
-        // A large array is verified when it is read.
+        // The checksum of a large array is verified only when its values are read.
         if node.sides().is_none() || inner.rest.start <= MAX_EAGER_BYTES {
             inner.stream.verify(inner.rest.start)?;
         }
@@ -130,7 +132,7 @@ impl Reader<'_> {
     /// The type of the next data element, and where its content lies.
     fn element(&mut self) -> Result<(u32, Range<usize>)> {
         let tag = self.word()?;
-        // Four bytes or fewer share a word with their type.
+        // In the small-element format, one word holds both size and type, and up to four bytes of data follow.
         if let size @ 1.. = (tag >> 16) as usize {
             let start = self.skip(4)?.start;
             ensure!(size <= 4, CUT_SHORT);
@@ -144,7 +146,7 @@ impl Reader<'_> {
         Ok((tag, content))
     }
 
-    /// Reads bytes, each of which will take `growth` bytes of memory.
+    /// Reads a range of bytes, after claiming `growth` bytes of memory for each of them.
     fn fetch(&self, content: Range<usize>, growth: usize) -> Result<Bytes> {
         self.file.claims.add(content.len().saturating_mul(growth))?;
         self.stream.read(content)
@@ -184,7 +186,7 @@ impl Reader<'_> {
         if tag != MATRIX || depth > MAX_DEPTH {
             bail!("an array is missing, or is nested too deeply: the file is damaged");
         }
-        self.file.claims.add(Claims::NODE_BYTES)?;
+        self.file.claims.add(MemoryClaims::NODE_BYTES)?;
         if content.is_empty() {
             return Ok((String::new(), Node::vector(Vec::new())));
         }
@@ -263,14 +265,15 @@ impl Reader<'_> {
         }
         let mut items = Vec::new();
         for _ in 0..count {
-            self.file.claims.add(Claims::NODE_BYTES + fields.len() * width)?;
+            self.file.claims.add(MemoryClaims::NODE_BYTES + fields.len() * width)?;
             let members = fields.iter().map(|field| Ok((field.clone(), self.array(depth + 1)?.1)));
             items.push(Node::group(members.collect::<Result<_>>()?));
         }
         Ok(if count == 1 { items.remove(0) } else { Node::cells(shape, true, items) })
     }
 
-    /// An object is the name of its type system and of its class, and an array that refers to its properties.
+    /// Reads an object, which is stored as the name of its type system, that of its class, and a reference to its
+    /// properties.
     fn object(mut self, depth: usize) -> Result<Node> {
         let (system, class, (_, content)) = (self.text()?, self.text()?, self.array(depth + 1)?);
         ensure!(system == "MCOS");

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use super::array::{Array, product};
 use super::dtype;
 use super::node::{MAX_DEPTH, Node};
-use crate::formats::log::{Claims, Log};
+use crate::formats::log::{Log, MemoryClaims};
 use crate::table::array::{Element, NumberType};
 use machine::{DAMAGED, Id, Value};
 
@@ -23,21 +23,21 @@ pub fn is_pickle(bytes: &[u8]) -> bool {
 }
 
 pub fn read(bytes: &[u8], log: &dyn Log) -> Result<Node> {
-    let claims = Claims::new(log);
+    let claims = MemoryClaims::new(log);
     let (values, top) = machine::run(bytes, &claims)?;
     Builder { values, budget: Cell::new(8 * bytes.len()), claims }.node(top, 0)
 }
 
-/// Makes a tree of the values that a pickle has left.
+/// Builds a tree from the values of a pickle.
 struct Builder<'a> {
     values: Vec<Value<'a>>,
-    /// A pickle can name one list over and over, and so unfold into far more than its size.
+    /// How many more items may be built. A pickle can refer to one list many times, and so expand far beyond its size.
     budget: Cell<usize>,
-    claims: Claims<'a>,
+    claims: MemoryClaims<'a>,
 }
 
 impl Builder<'_> {
-    /// Accounts for `count` things that take `bytes` each.
+    /// Takes `count` items from the budget, and claims `bytes` of memory for each.
     fn spend(&self, count: usize, bytes: usize) -> Result<()> {
         self.budget
             .set(self.budget.get().checked_sub(count).context("the pickle unfolds into far more than its own size")?);
@@ -45,7 +45,7 @@ impl Builder<'_> {
     }
 
     fn node(&self, id: Id, depth: usize) -> Result<Node> {
-        self.spend(1, Claims::NODE_BYTES)?;
+        self.spend(1, MemoryClaims::NODE_BYTES)?;
         if depth > MAX_DEPTH {
             bail!("the pickle is nested too deeply");
         }
@@ -88,7 +88,8 @@ impl Builder<'_> {
         })
     }
 
-    /// Bare numbers make an array, and anything else a list. An array of one spike is a train, and not a bare number.
+    /// A sequence of scalars becomes an array, and any other a list. An array of length 1 is no scalar, since it may be
+    /// a train with one spike.
     fn sequence(&self, items: &[Id], shape: Vec<usize>, depth: usize) -> Result<Node> {
         self.spend(items.len(), 16)?;
         let integer = |&item: &Id| if let Value::Integer(value) = self.values[item] { Some(value) } else { None };
@@ -100,7 +101,7 @@ impl Builder<'_> {
         let bare = |&item: &Id| match self.values[item] {
             Value::Integer(value) => Some(value as f64),
             Value::Float(value) => Some(value),
-            // Padding, as pandas and `zip_longest` make it.
+            // `None` among numbers is padding, as pandas and `zip_longest` write it.
             Value::Nothing => Some(f64::NAN),
             _ => None,
         };

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::mem;
 
-use crate::formats::extract::verdicts::{keep, keep_neurons};
+use crate::formats::extract::curation::{keep, keep_neurons};
 use crate::neuro::recording::{Neurons, Recording};
 
 pub struct Spikes {
@@ -17,12 +17,13 @@ pub struct Spikes {
 }
 
 impl Spikes {
+    /// A recording whose file lists all its neurons, silent ones included.
     pub fn listed(recording: Recording) -> Self {
         Self { recording, lists_neurons: true, omits_silent: false, wells: Vec::new() }
     }
 
-    /// Takes a list of the neurons, which may add silent ones. Any that it lacks come after it.
-    pub fn relist(&mut self, mut listed: Neurons) {
+    /// Puts the neurons in the order of `listed`, which may add silent ones. Neurons that it lacks go at the end.
+    pub fn set_neuron_list(&mut self, mut listed: Neurons) {
         let Recording { neurons, trains, .. } = &mut self.recording;
         let mut unlisted: HashMap<&String, usize> = neurons.names.iter().zip(0..).collect();
         let mut places: Vec<Option<usize>> = listed.names.iter().map(|name| unlisted.remove(name)).collect();
@@ -38,14 +39,14 @@ impl Spikes {
         (*neurons, self.lists_neurons, self.omits_silent) = (listed, true, false);
     }
 
-    /// Keeps the neurons at these places, which ascend.
+    /// Keeps the neurons with these indices, which must ascend.
     pub fn keep(&mut self, places: &[usize]) {
         keep_neurons(&mut self.recording.neurons, places);
         keep(&mut self.recording.trains, places);
     }
 
     /// Takes the start and stop that the file gives, if they make sense.
-    pub fn state_span(&mut self, start_s: f64, stop_s: f64) {
+    pub fn set_stated_span(&mut self, start_s: f64, stop_s: f64) {
         if start_s.is_finite() && stop_s.is_finite() && start_s < stop_s {
             (self.recording.clock.start_s, self.recording.clock.stop_s) = (start_s, Some(stop_s));
         }

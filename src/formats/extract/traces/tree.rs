@@ -16,28 +16,28 @@ use crate::formats::names::Role;
 use crate::formats::request::{Axis, Label, Request};
 use crate::neuro::recording::Neurons;
 
-/// The variable that holds the traces: `start` if it can, or else the only one below it.
+/// The variable that holds the traces: `start` if it has a fitting shape, or else the only candidate below it.
 pub fn find(start: Variable, log: &dyn Log) -> Result<Variable> {
     let is_matrix = |variable: &Variable| {
         let node = &variable.node;
         (node.sides().is_some_and(|sides| sides.len() == 2) || are_traces(variable) || pandas::is_table(node))
-            && !variable.is_anatomy()
+            && !variable.is_positions_or_network()
     };
-    let is_table = |variable: &Variable| tables::is_table(&variable.node) && !variable.is_anatomy();
+    let is_table = |variable: &Variable| tables::is_table(&variable.node) && !variable.is_positions_or_network();
     let is_timed_table = |variable: &Variable| {
         is_table(variable) && variable.node.members().iter().any(|(name, _)| Role::Time.fits(name))
     };
     let is_trace = |variable: &Variable| {
         variable.is_vector()
             && !tables::is_table(&variable.parent)
-            && !variable.is_anatomy()
+            && !variable.is_positions_or_network()
             && !Role::Time.fits(variable.name())
             && !Role::Neuron.fits(variable.name())
     };
     if start.node.sides().is_some() || are_traces(&start) || tables::is_table(&start.node) {
         return Ok(start);
     }
-    start.only("traces", &[&is_matrix, &is_timed_table, &is_trace, &is_table], log)
+    start.find_only("traces", &[&is_matrix, &is_timed_table, &is_trace, &is_table], log)
 }
 
 /// Whether a variable is a cell array, or a numbered group, of vectors of one length.
@@ -62,7 +62,7 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
     };
     let times = times_beside(variable, shape, request)?;
     let (neurons, values) = if children.is_empty() {
-        // The neurons are on the side that the times do not fit.
+        // The neurons are on the side whose length differs from the number of times.
         let misfits = [(Axis::Rows, shape[0]), (Axis::Columns, shape[1])]
             .map(|(axis, side)| times.as_ref().filter(|times| times.node.size() != side as f64).map(|_| axis));
         let axis = request
@@ -82,7 +82,13 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
         None => Traces::untimed(neurons, values, request, log)?,
         Some(times) => {
             log.note(format!("the times came from `{}`", times.name()));
-            Traces::at_times(neurons, values, (times.blame(times.node.values(log))?, times.time_unit()), request, log)?
+            Traces::at_times(
+                neurons,
+                values,
+                (times.name_in_error(times.node.values(log))?, times.time_unit()),
+                request,
+                log,
+            )?
         }
     };
     let count = traces.values.count();
@@ -90,11 +96,11 @@ pub fn from_variable(variable: &Variable, request: &Request, log: &dyn Log) -> R
         traces.neurons.names = names;
     }
     positions::find_beside(variable, &mut traces.neurons, log);
-    leftovers::beside(variable, count, log);
+    leftovers::check_rejection_flags(variable, count, log);
     Ok(traces)
 }
 
-/// The axis along which a vector is one line.
+/// Whether a vector is stored as one row or as one column.
 fn vector_axis(vector: &Node) -> Axis {
     if vector.matrix_shape().is_ok_and(|[rows, _]| rows == 1) { Axis::Rows } else { Axis::Columns }
 }

@@ -17,7 +17,7 @@ impl Sheet {
     pub fn of_grid(grid: Grid, options: &TextOptions, log: &dyn Log) -> Result<Self> {
         let (header, mut first) = match options.header_line {
             None => match header::locate(&grid) {
-                (None, first) if options.expects_header && header::could_be_header(&grid, first) => {
+                (None, first) if options.is_plain_table && header::could_be_header(&grid, first) => {
                     (Some(first), first + 1)
                 }
                 located => located,
@@ -69,9 +69,9 @@ impl Sheet {
             }
         }
         let mut time_units = Vec::new();
-        if header.is_some() && !options.expects_header && header::is_units(&grid, first) {
+        if header.is_some() && !options.is_plain_table && header::is_units(&grid, first) {
             log.note(format!("{} is read as the units of the columns", grid.place(first)));
-            time_units = grid.cells(first).map(|unit| names::time_unit(&format!("time {unit}"))).collect();
+            time_units = grid.cells(first).map(names::parse_time_unit).collect();
             first += 1;
         }
         if let Some(names) = names.as_mut().filter(|names| has_row_names(&grid, first, names.len())) {
@@ -83,7 +83,7 @@ impl Sheet {
         Ok(Self { time_units, ..Self::below(names, grid, first, options)? })
     }
 
-    /// The rows of a grid from `first` on.
+    /// A sheet of the rows of a grid from `first` on, under the given header.
     pub fn below(header: Option<Vec<String>>, mut grid: Grid, first: usize, options: &TextOptions) -> Result<Self> {
         // A header with a line break in a cell takes more than one line.
         let is_one_line = header.as_ref().is_some_and(|names| !names.iter().any(|name| name.contains('\n')));
@@ -121,8 +121,8 @@ impl Sheet {
     }
 }
 
-/// Whether every row from `first` on is one cell longer than a header of `width`, and starts with a name of its own.
-/// R's `write.table` writes a table so.
+/// Whether every row from `first` on is one cell longer than a header of `width`, and starts with a unique name. That
+/// is how R's `write.table` writes row names.
 fn has_row_names(grid: &Grid, first: usize, width: usize) -> bool {
     let (mut rows, mut seen) = ((first..grid.rows.len()).filter(|&row| !grid.rows[row].is_comment), HashSet::new());
     !grid.may_split_numbers

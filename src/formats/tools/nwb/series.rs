@@ -2,19 +2,20 @@
 
 use anyhow::{Context as _, Result};
 
-use super::places;
+use super::geometry;
 use crate::formats::arrays::node::Node;
 use crate::formats::arrays::values::Values;
 use crate::formats::arrays::variable::Variable;
 use crate::formats::extract::traces::{self, Traces};
-use crate::formats::extract::{timing, verdicts};
+use crate::formats::extract::{curation, timing};
 use crate::formats::log::Log;
 use crate::formats::names::{self, Role};
 use crate::formats::request::{Axis, Request, TimeUnit};
 use crate::formats::tools::suite2p;
 use crate::neuro::recording::Neurons;
 
-/// More timestamps than this are not kept if they are evenly spaced, and are looked at this many at a time.
+/// A series with more timestamps than this keeps only a start and a rate, if they are evenly spaced. It is also the
+/// size of the blocks in which they are checked.
 const MAX_EVEN_TIMESTAMPS: usize = 1 << 20;
 
 /// Whether a group is any kind of TimeSeries.
@@ -27,21 +28,23 @@ fn is_a(variable: &Variable, kind: &str) -> bool {
     variable.node.attribute("neurodata_type") == Some(kind)
 }
 
-/// The series or the array that `start` is, or else the only series of cells or of electrodes below it.
+/// The series or array to read: `start` itself, or else the only series of ROIs or of electrodes below it.
 pub fn find_series(root: &Node, start: Variable, log: &dyn Log) -> Result<Variable> {
     let is_rois = |variable: &Variable| is_a(variable, "RoiResponseSeries");
     let is_cells = |variable: &Variable| is_rois(variable) && !names::is_background(&variable.path);
     match start.path.strip_suffix("/data") {
         Some(series) => Variable::root(root).at(series).map(|series| if is_series(&series) { series } else { start }),
         None if is_series(&start) => Ok(start),
-        None => (start.only("traces", &[&is_cells, &is_rois, &|variable| is_a(variable, "ElectricalSeries")], log))
-            .or_else(|error| {
-                if start.node.members().is_empty() || start.node.is_numbered_vectors() {
-                    traces::find(start, log)
-                } else {
-                    Err(error)
-                }
-            }),
+        None => {
+            (start.find_only("traces", &[&is_cells, &is_rois, &|variable| is_a(variable, "ElectricalSeries")], log))
+                .or_else(|error| {
+                    if start.node.members().is_empty() || start.node.is_numbered_vectors() {
+                        traces::find(start, log)
+                    } else {
+                        Err(error)
+                    }
+                })
+        }
     }
 }
 
@@ -57,9 +60,9 @@ pub fn read(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -> 
         log.note("`data` has a row per ROI, where NWB asks for a row per frame, and is read as it is".to_owned());
     }
     let axis = request.neurons_in().copied().unwrap_or(if is_transposed { Axis::Rows } else { Axis::Columns });
-    let (mut values, mut ends) = (converted(series, axis, log)?, Vec::new());
+    let (mut values, mut ends) = (scaled_values(series, axis, log)?, None);
     if let Some(around) = neuropil(root, found) {
-        let neuropil = converted(&around.node, axis, log).with_context(|| format!("`{}`", around.path))?;
+        let neuropil = scaled_values(&around.node, axis, log).with_context(|| format!("`{}`", around.path))?;
         ends = suite2p::recorded_frames(&values, &neuropil)?;
         match request.neuropil() {
             Some(&share) => values = values.subtract(neuropil, share, log)?,
@@ -71,10 +74,18 @@ pub fn read(root: &Node, found: &Variable, request: &Request, log: &dyn Log) -> 
     let listed =
         table.and_then(|table| listed_neurons(table, &rows, log)).filter(|neurons| neurons.names.len() == count);
     let verdict = table.filter(|_| listed.is_some()).and_then(|table| verdict(table, &rows, log));
-    let traces = timed(root, series, table, listed.unwrap_or_else(|| Neurons::numbered(count)), values, request, log)?;
-    let mut traces = if ends.is_empty() { traces } else { suite2p::unpad(traces, &ends, log)? };
+    let traces = with_frame_times(
+        root,
+        series,
+        table,
+        listed.unwrap_or_else(|| Neurons::numbered(count)),
+        values,
+        request,
+        log,
+    )?;
+    let mut traces = suite2p::unpad(traces, ends, log)?;
     if let Some((column, are_cells)) = verdict {
-        traces.keep(&verdicts::accepted(&are_cells, &format!("`{column}`"), request, log)?);
+        traces.keep(&curation::accepted(&are_cells, &format!("`{column}`"), request, log)?);
     }
     Ok(traces)
 }
@@ -88,8 +99,8 @@ fn region<'a>(root: &'a Node, series: &Node, log: &dyn Log) -> Result<(Option<&'
     ))
 }
 
-/// The values of a series in its unit.
-fn converted(series: &Node, axis: Axis, log: &dyn Log) -> Result<Values> {
+/// The values of a series in its stated unit, after its `conversion`, `channel_conversion` and `offset`.
+fn scaled_values(series: &Node, axis: Axis, log: &dyn Log) -> Result<Values> {
     let data = series.required("data")?;
     let mut values = Values::of_node(data, axis, log).context("`data`")?;
     let number =
@@ -122,25 +133,25 @@ fn neuropil(root: &Node, found: &Variable) -> Option<Variable> {
     all.pop().filter(|_| all.is_empty())
 }
 
-/// The name of the column that accepts or rejects the rows of a table, and whether it accepts each of some rows.
+/// The name of a table's column of accepted or rejected flags, and whether each of the given `rows` is accepted.
 fn verdict<'a>(table: &'a Node, rows: &[usize], log: &dyn Log) -> Option<(&'a str, Vec<bool>)> {
     let count = table.get("id")?.column_len()?;
     [(Role::Accepted, true), (Role::Rejected, false)].into_iter().find_map(|(role, accepting)| {
         let (name, column) = &table.members()[role.find(table.members().iter().map(|(name, _)| name.as_str()))?];
-        let flags = verdicts::flags(column, count, log).ok()?;
+        let flags = curation::flags(column, count, log).ok()?;
         Some((name.as_str(), rows.iter().map(|&row| flags.get(row) == Some(&accepting)).collect()))
     })
 }
 
 fn listed_neurons(table: &Node, rows: &[usize], log: &dyn Log) -> Option<Neurons> {
-    let (ids, all) = (table.get("id")?.names(log).ok()?, places::of_rows(table, log).unwrap_or_default());
+    let (ids, all) = (table.get("id")?.names(log).ok()?, geometry::of_rows(table, log).unwrap_or_default());
     Some(Neurons {
         names: rows.iter().map(|&row| ids.get(row).cloned()).collect::<Option<_>>()?,
         positions: rows.iter().map(|&row| *all.get(row)?).collect(),
     })
 }
 
-fn timed(
+fn with_frame_times(
     root: &Node,
     series: &Node,
     table: Option<&Node>,
@@ -173,7 +184,7 @@ fn timed(
     )
 }
 
-/// The start and the rate that give every timestamp to a hundredth of a frame, if there are such.
+/// The start and the rate of the timestamps, if they are evenly spaced to within a hundredth of a frame.
 fn even_spacing(timestamps: &Values) -> Result<Option<[f64; 2]>> {
     let frames = timestamps.frames();
     let (start_s, last_s) = (timestamps.read(0..1)?[0][0], timestamps.read(frames - 1..frames)?[0][0]);

@@ -1,4 +1,4 @@
-//! Checks that what was read could be a recording.
+//! Warns of spikes and traces that are implausible as a recording, and so were probably misread.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -11,20 +11,20 @@ use crate::neuro::recording::{Recording, Train};
 use crate::table::array::{BlockReader, Order};
 use crate::text;
 
-/// A shorter trace may rise throughout by chance.
-const LEAST_RAMP_FRAMES: usize = 6;
+/// The fewest frames in which a trace can count as a ramp. A shorter one may rise throughout by chance.
+const MIN_RAMP_FRAMES: usize = 6;
 
 /// A large array that stays in its file is checked in this many stretches of this many frames.
 const STRETCHES: usize = 16;
 const STRETCH_FRAMES: usize = 1024;
 
-/// One trace is read this many frames at a time.
+/// A whole trace is read from its file in blocks of this many frames.
 const MAX_BLOCK_FRAMES: usize = 1 << 20;
 
 /// Few neurons fire faster than this throughout a recording.
 const MAX_SUSTAINED_HZ: f64 = 50.0;
 
-/// No neuron fires again so soon.
+/// The refractory period: no neuron fires twice within this time.
 const REFRACTORY_S: f64 = 0.001;
 
 /// Warns of names that differ only in characters that cannot be seen, or in case.
@@ -53,6 +53,7 @@ pub fn names(names: &[String], log: &dyn Log) {
     }
 }
 
+/// Warns if all neurons fire at the same times, or if the only neuron often violates the refractory period.
 pub fn spikes(recording: &Recording, log: &dyn Log) {
     names(&recording.neurons.names, log);
     let active: Vec<&Train> = recording.trains.iter().filter(|train| !train.times_s.is_empty()).collect();
@@ -68,11 +69,11 @@ pub fn spikes(recording: &Recording, log: &dyn Log) {
             first.times_s.len()
         ));
     }
-    // Spikes that were counted in frames share their times, whatever the neuron.
+    // The refractory test is skipped for frames of 1 ms or more, since spikes in one frame share a time.
     if let ([only], false) =
         (&recording.trains[..], recording.clock.frame_s.is_some_and(|frame_s| frame_s >= REFRACTORY_S))
     {
-        // The spikes of one neuron share their times where these were rounded, but it does not keep up such a rate.
+        // Rounding can give two spikes of one neuron the same time, so equal times count only at an implausible rate.
         let span_s = only.times_s.last().zip(only.times_s.first()).map_or(0.0, |(last_s, first_s)| last_s - first_s);
         let is_fast = only.times_s.len() as f64 > MAX_SUSTAINED_HZ * span_s;
         let gaps_s = only.times_s.windows(2).map(|pair| pair[1] - pair[0]);
@@ -104,44 +105,45 @@ pub fn order_of_trains(trains: &[Vec<f64>], log: &dyn Log) {
 pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> {
     names(neurons, log);
     let (count, frames) = (values.count(), values.frames());
-    if frames < LEAST_RAMP_FRAMES && count >= 5 * frames.max(2) {
+    if frames < MIN_RAMP_FRAMES && count >= 5 * frames.max(2) {
         let frames = text::count(frames, "frame");
         log.warn(format!(
             "there are {count} neurons and only {frames}, as if the table lay on its side; `neurons_in` turns it"
         ));
     }
-    let mut courses = vec![Course::default(); count];
+    let mut trends = vec![Trend::default(); count];
     let mut means = Vec::new();
     for (number, stretch) in stretches(values).enumerate() {
         let values = values.read(stretch)?;
-        courses.iter_mut().zip(&values).for_each(|(course, values)| course.follow(values));
+        trends.iter_mut().zip(&values).for_each(|(trend, values)| trend.extend(values));
         if number == 0 {
             means = means_of_the_others(&values);
         }
-        if courses.iter().all(|course| course.rises > 0 && course.falls > 0) {
+        if trends.iter().all(|trend| trend.rises > 0 && trend.falls > 0) {
             break;
         }
     }
-    // Events may be too rare to show in a few stretches, and a trace that lies in one piece is cheap to read whole.
+    // A trace with rare events may look constant in the sampled stretches. One that is contiguous in its file is cheap
+    // to read whole.
     if let Values::InFile(channels) = values
         && channels.array.order == Order::ByChannel
         && is_sampled(values)
     {
         let mut reader = BlockReader::open(channels)?;
-        for (place, course) in courses.iter_mut().enumerate() {
+        for (place, trend) in trends.iter_mut().enumerate() {
             for first in (0..frames).step_by(MAX_BLOCK_FRAMES) {
-                if !course.is_constant() {
+                if !trend.is_constant() {
                     break;
                 }
-                course.follow(&reader.traces(place..place + 1, first..frames.min(first + MAX_BLOCK_FRAMES))?[0]);
+                trend.extend(&reader.traces(place..place + 1, first..frames.min(first + MAX_BLOCK_FRAMES))?[0]);
             }
         }
     }
     let named = |test: &dyn Fn(usize) -> bool| -> Vec<&String> {
         (0..count).filter(|&place| test(place)).map(|place| &neurons[place]).collect()
     };
-    let quoted = |names: &[&String]| text::list(names.iter().map(|name| format!("`{name}`")), 10);
-    if let ramps @ [first, ..] = &named(&|place| courses[place].is_ramp())[..] {
+    let quoted = |names: &[&String]| text::quoted_list(names.iter(), 10);
+    if let ramps @ [first, ..] = &named(&|place| trends[place].is_ramp())[..] {
         let label = if first.parse::<usize>().is_ok() { first.to_string() } else { format!("{first:?}") };
         log.warn(format!(
             "the trace of {} goes only one way, as a clock or a counter does; if it is the time, set \
@@ -149,7 +151,7 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
             quoted(ramps)
         ));
     }
-    let constants = named(&|place| frames >= LEAST_RAMP_FRAMES && courses[place].is_constant());
+    let constants = named(&|place| frames >= MIN_RAMP_FRAMES && trends[place].is_constant());
     if !constants.is_empty() {
         let extent = if is_sampled(values) { " wherever it was looked at" } else { ", so it holds no activity" };
         log.warn(format!("the trace of {} is constant{extent}", quoted(&constants)));
@@ -160,6 +162,7 @@ pub fn traces(neurons: &[String], values: &Values, log: &dyn Log) -> Result<()> 
     Ok(())
 }
 
+/// Whether the array is so large that only some stretches of it are checked.
 fn is_sampled(values: &Values) -> bool {
     matches!(values, Values::InFile(channels) if channels.array.bytes() > 32e6)
 }
@@ -171,17 +174,17 @@ fn stretches(values: &Values) -> impl Iterator<Item = Range<usize>> {
     (0..frames).step_by(step).map(move |first| first..frames.min(first + STRETCH_FRAMES))
 }
 
-/// How a trace moves from frame to frame. Missing frames are passed over.
+/// Counts the steps in which a trace rises, falls or stays level. Missing frames are skipped.
 #[derive(Clone, Default)]
-struct Course {
+struct Trend {
     last: Option<f64>,
     rises: usize,
     falls: usize,
     stays: usize,
 }
 
-impl Course {
-    fn follow(&mut self, values: &[f64]) {
+impl Trend {
+    fn extend(&mut self, values: &[f64]) {
         for &value in values.iter().filter(|value| !value.is_nan()) {
             match self.last.replace(value) {
                 Some(last) if value > last => self.rises += 1,
@@ -192,10 +195,11 @@ impl Course {
         }
     }
 
-    /// A transient decays all the way in a short recording, so a falling ramp must be longer than a rising one.
+    /// Whether the trace is monotonic. A falling ramp must be longer than a rising one, since one calcium transient can
+    /// decay throughout a short recording.
     fn is_ramp(&self) -> bool {
-        (self.falls == 0 && self.rises + 1 >= LEAST_RAMP_FRAMES)
-            || (self.rises == 0 && self.stays == 0 && self.falls >= 3 * LEAST_RAMP_FRAMES)
+        (self.falls == 0 && self.rises + 1 >= MIN_RAMP_FRAMES)
+            || (self.rises == 0 && self.stays == 0 && self.falls >= 3 * MIN_RAMP_FRAMES)
     }
 
     fn is_constant(&self) -> bool {
@@ -203,10 +207,10 @@ impl Course {
     }
 }
 
-/// The places of the traces that equal the mean of all the others, to a hundredth of their own variation.
+/// The indices of the traces that equal the mean of all the others, to within 1% of their own total variation.
 fn means_of_the_others(traces: &[Vec<f64>]) -> Vec<usize> {
     let frames = traces.first().map_or(0, Vec::len);
-    if traces.len() < 3 || frames < LEAST_RAMP_FRAMES {
+    if traces.len() < 3 || frames < MIN_RAMP_FRAMES {
         return Vec::new();
     }
     // A trace that is the mean of the others is the mean of all.
