@@ -18,7 +18,8 @@ const MANIFEST: &str = "manifest.json";
 const FORMAT: u32 = 1;
 const DEFAULT_RTOL: f64 = 1e-6;
 const DEFAULT_ATOL: f64 = 1e-12;
-/// Above this, a float has so few digits after the point that it may be whole by chance.
+/// A float above this is not taken for a count, since it has so few digits after the point that it may be whole by
+/// chance.
 const LARGEST_WHOLE_FLOAT: f64 = 1e14;
 
 /// Results that must stay as they were when `spikerun check --update` last wrote them.
@@ -72,7 +73,7 @@ pub fn compare(folder: &Path, baseline: &Baseline, results: &dyn Results) -> Res
 
 /// Makes `folder` hold the present results, and returns lines that tell the user what changed.
 ///
-/// A file whose bytes no update wrote is set aside instead of replaced, and is never deleted.
+/// A file that the user has made or edited is renamed instead of overwritten, and is never deleted.
 pub fn update(folder: &Path, baseline: &Baseline, results: &dyn Results) -> Result<Vec<String>> {
     let earlier = Manifest::read(folder)?;
     let (mut contents, mut lines) = (Vec::new(), Vec::new());
@@ -168,7 +169,8 @@ pub(super) fn describe_tolerances((rtol, atol): (f64, f64)) -> String {
 }
 
 impl Manifest {
-    /// A folder without a manifest has an empty one. Names that lead out of the folder are left out.
+    /// Reads the manifest, or gives an empty one if the folder has none. Listed names that lead out of the folder are
+    /// dropped.
     fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(MANIFEST);
         let Some(content) = read_if_there(&path)? else { return Ok(Self::default()) };

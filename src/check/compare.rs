@@ -11,7 +11,7 @@ pub enum Difference<'a> {
     RowAdded(usize),
     /// A row of the old table that the new one lacks.
     RowRemoved(usize),
-    /// `row` counts in the new table.
+    /// A cell whose values disagree. `row` is its row in the new table.
     Cell {
         row: usize,
         column: &'a str,

@@ -14,7 +14,8 @@ pub struct Identity<'a> {
 }
 
 impl<'a> Identity<'a> {
-    /// The `known` columns, and then from left to right each that tells more rows apart, but never `measured`.
+    /// Takes the `known` columns, and then, from left to right, each further column that tells more rows apart. The
+    /// `measured` column is never added.
     pub fn of(table: &'a Table, known: &[&str], measured: &str) -> Self {
         let mut classes = vec![0; table.rows()];
         let mut distinct = table.rows().min(1);
@@ -48,7 +49,7 @@ impl<'a> Identity<'a> {
         self.columns.iter().map(|(_, column)| column.cell(row).to_string()).collect()
     }
 
-    /// "method = merged, seed = 2", or the row's number if no column identifies it.
+    /// Names a row, as in "method = merged, seed = 2", or by its number if no column identifies it.
     pub fn describe(&self, row: usize) -> String {
         if self.columns.is_empty() {
             return format!("row {}", row + 1);

@@ -1,4 +1,4 @@
-//! Holds a result to one check.
+//! Evaluates one check on a result.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -23,10 +23,11 @@ struct Comparison<'a> {
     others: HashMap<Vec<String>, Vec<usize>>,
 }
 
-/// The jobs that a check's `where` admits, and of which it tests no row. Each is named by its labels.
+/// The jobs that match a check's `where` and yet have no row that is tested. Each is named by its labels.
 struct Coverage {
+    /// The jobs whose tables are empty.
     without_rows: Vec<String>,
-    /// These have rows, and `where` selects none of them.
+    /// The jobs that have rows, of which `where` selects none.
     passed_over: Vec<String>,
 }
 
@@ -52,7 +53,7 @@ impl Coverage {
             .then(|| first_causes(&self.without_rows, cause).join("\n"))
     }
 
-    /// What follows the values that were found.
+    /// A remark on the untested jobs, which is appended to the values that were found.
     fn remark(&self) -> String {
         let jobs: Vec<&String> = self.without_rows.iter().chain(&self.passed_over).collect();
         match jobs[..] {
@@ -91,7 +92,7 @@ pub fn verdict(check: &Check, results: &dyn Results) -> Verdict {
     verdict
 }
 
-/// What the selected rows hold, and why they fail if they do.
+/// Tests the selected rows. Returns a summary of their values, and the causes of failure if any row fails.
 fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option<String>)> {
     let column = table.column(&check.column)?;
     let axes: Vec<&str> = axes.iter().map(String::as_str).collect();
@@ -146,7 +147,7 @@ fn selected(check: &Check, table: &Table) -> Result<Vec<usize>> {
     Ok(rows)
 }
 
-/// Why a value fails the tests that need no other row.
+/// Why a value fails `equals`, `min`, `max` or `near`, or `None` if it passes them all.
 fn fault(check: &Check, cell: Cell) -> Option<String> {
     let value = match cell {
         Cell::Bool(value) => Some(f64::from(value)),
@@ -157,7 +158,7 @@ fn fault(check: &Check, cell: Cell) -> Option<String> {
         && check.min.is_none_or(|min| holds(&|value| value >= min))
         && check.max.is_none_or(|max| holds(&|value| value <= max))
         && check.near.zip(check.within).is_none_or(|(near, within)| {
-            // As people count, 0.8 is within 0.1 of 0.7.
+            // The tolerance is widened by a rounding error, so that 0.8 is within 0.1 of 0.7.
             holds(&|value| (value - near).abs() <= within + (near.abs() + within) * 2.0 * f64::EPSILON)
         });
     (!passes).then(|| format!("expected {}", bounds(check).join(" and ")))
@@ -181,6 +182,7 @@ fn comparisons<'a>(check: &'a Check, table: &'a Table, axes: &[&str]) -> Result<
     Ok(comparisons)
 }
 
+/// Whether a row has the values that `above` or `below` gives, which makes it a row to compare with.
 fn is_given(given: &BTreeMap<String, Scalar>, table: &Table, row: usize) -> bool {
     given.iter().all(|(name, value)| table.get(name).is_some_and(|column| value.is(column.cell(row))))
 }
@@ -234,7 +236,7 @@ fn shown(cell: Cell) -> String {
     }
 }
 
-/// The range of the numbers in some rows, and then the other values.
+/// Summarises some rows of a column: the range of their numbers, followed by any other values.
 fn spread(column: &Column, rows: &[usize]) -> String {
     let cells = rows.iter().map(|&row| column.cell(row));
     let number = |cell: Cell| cell.number().filter(|value| !value.is_nan());

@@ -14,7 +14,8 @@ pub struct Suite {
     pub verdicts: Vec<Verdict>,
 }
 
-/// An advisory check that does not hold is a skipped test, so that it shows and fails nothing.
+/// Writes the XML. An advisory check that fails becomes a skipped test, so that it is visible and does not fail the
+/// build.
 pub fn render(suites: &[Suite]) -> String {
     let verdicts = suites.iter().flat_map(|suite| &suite.verdicts);
     let failures = verdicts.clone().filter(|verdict| verdict.is_failure()).count();

@@ -1,4 +1,4 @@
-//! Checks and baselines: what `spikerun check` holds the results to.
+//! Checks and baselines: the tests that `spikerun check` applies to the results.
 
 pub mod baseline;
 pub mod compare;
@@ -22,13 +22,13 @@ const MAX_CAUSES: usize = 10;
 pub struct Verdict {
     pub name: String,
     pub passed: bool,
-    /// An advisory verdict is shown, and fails nothing.
+    /// Whether the verdict is only shown, and never makes `spikerun check` fail.
     pub advisory: bool,
     /// What was found, in plain text. A failure has a line for each of its first few causes.
     pub detail: String,
     /// What the check asks for, such as "at least 0.7".
     pub expected: String,
-    /// The value or range that the results hold, if the check got that far.
+    /// The value or range that the results hold. It is empty if the check could not be evaluated.
     pub found: String,
     /// Where the expected value was published.
     pub source: Option<String>,

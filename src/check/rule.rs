@@ -18,8 +18,8 @@ pub struct Check {
     pub table: String,
     /// The column to test.
     pub column: String,
-    /// The rows to test, by default all. Each column named must have the value given, or one of a list, or meet
-    /// `{ min, max, matches, not }`. Selecting no row is a failure.
+    /// The rows to test, by default all. Each column that is named must have the given value, or one of a list of
+    /// values, or meet the conditions `{ min, max, matches, not }`. The check fails if no row is selected.
     #[serde(rename = "where")]
     pub selection: Option<Selection>,
     /// Whether a selected job may have no rows, as a silent well has no bursts. Otherwise such a job fails the check.
@@ -31,14 +31,15 @@ pub struct Check {
     pub max: Option<f64>,
     /// The only value that passes: a number, text, true or false.
     pub equals: Option<Scalar>,
-    /// The value that must be no further away than `within`.
+    /// The expected value. A value passes if it differs from this by at most `within`.
     pub near: Option<f64>,
     /// The largest difference from `near` that passes, in the column's unit.
     #[schemars(range(min = 0))]
     pub within: Option<f64>,
-    /// The value must exceed that in the row which differs only as given, such as `{ method = "pearson" }`.
+    /// Compares each row with another that differs from it only in the given columns, such as `{ method = "pearson" }`.
+    /// The tested value must be greater than that row's.
     pub above: Option<BTreeMap<String, Scalar>>,
-    /// The value must be less than that in the row which differs only as given.
+    /// As `above`, but the tested value must be less than the other row's.
     pub below: Option<BTreeMap<String, Scalar>>,
     /// Shows the verdict, and never fails `spikerun check`.
     #[serde(default)]

@@ -89,7 +89,7 @@ pub fn changed_outputs(old: &PublishedRun, new: &PublishedRun) -> BTreeSet<Strin
         let earlier = |name: &String| before?.outputs.get(name);
         let differing =
             job.outputs.iter().filter(|(name, digest)| earlier(name).is_some_and(|earlier| earlier != *digest));
-        // The further objects of an output have its name before a dot.
+        // An output may be stored as several objects, called `output.part`. They all count as that output.
         changed.extend(differing.map(|(name, _)| format!("{}.{}", job.step, name.split('.').next().unwrap_or(name))));
     }
     changed

@@ -35,7 +35,7 @@ pub struct Differences {
     pub results_differ: bool,
 }
 
-/// Which of the two runs have something.
+/// Whether an item is only in the second run, only in the first, or in both with different content.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 enum Change {

@@ -57,7 +57,7 @@ pub struct JobEntry {
     pub outputs: BTreeMap<String, Digest>,
 }
 
-/// `score.scores` for `tables/score.scores.parquet`.
+/// The name of the table at a path in the report, such as `score.scores` for `tables/score.scores.parquet`.
 pub fn table_name(path: &str) -> Option<&str> {
     path.strip_prefix("tables/")?.strip_suffix(".parquet")
 }
@@ -107,7 +107,7 @@ impl PublishedRun {
     pub fn table(&self, inner: &str) -> Result<Table> {
         let path = self.folder.join(inner);
         let read = fs::read(&path).map_err(Into::into).and_then(|bytes| parquet::read_contents(&bytes, Nested::AsText));
-        // The status 1 would say that the results differ.
+        // This is a usage error, since any other error gives the exit status 1, which means that the results differ.
         let contents = read.with_context(|| format!("cannot read {}", path.display()));
         Ok(contents.map_err(|error| anyhow!(UsageError::new(format!("{error:#}"))))?.table)
     }

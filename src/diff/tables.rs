@@ -10,7 +10,7 @@ use crate::table::{Cell, Column, Table};
 
 /// Labels come first in a table, so further columns than this hold measurements.
 const MAX_LABEL_COLUMNS: usize = 8;
-/// The size of a change that is not from one finite number to another.
+/// The size, for ranking, of a change that is not from one finite number to another, such as an added row.
 const WHOLE_CHANGE: f64 = 1.0;
 
 #[derive(Default, Serialize)]
@@ -28,8 +28,8 @@ pub struct TableChange {
     pub cells: Vec<CellChange>,
 }
 
-/// What names a row: its value in each column that labels the rows, or else its number from 1 under `row`.
-/// The only row of a table needs neither.
+/// The labels that identify a row: its value in each column by which rows are matched, or else its number from 1 under
+/// `row`. The only row of a table has no labels.
 pub type RowLabels = Map<String, Value>;
 
 #[derive(Default, Serialize)]
@@ -46,7 +46,7 @@ pub struct CellChange {
     pub new: Value,
 }
 
-/// `None` if the tables hold the same rows, in whatever order.
+/// Compares two versions of a table. Returns `None` if they hold the same rows, in whatever order.
 pub fn compare(name: &str, old: &Table, new: &Table, axes: &[&str], max_cells: usize) -> Option<TableChange> {
     let keys = label_columns(old, new, axes);
     let scales: HashMap<&str, f64> = new
@@ -91,7 +91,7 @@ pub fn compare(name: &str, old: &Table, new: &Table, axes: &[&str], max_cells: u
     (!is_same).then_some(change)
 }
 
-/// A whole number equals the same number in a column of fractions, and NaN equals NaN.
+/// Whether two cells are the same. The integer 1 equals the float 1.0, and NaN equals NaN.
 fn agree(old: Cell, new: Cell) -> bool {
     match (old, new) {
         (Cell::Float(old), Cell::Float(new)) => old == new || (old.is_nan() && new.is_nan()),
@@ -137,8 +137,8 @@ fn refine(classes: &mut [usize], column: &Column) -> bool {
     finer.len() == classes.len()
 }
 
-/// Whether a column names rows, as `neuron` or `lag_ms` does. Numbers are taken for names only if one table has all
-/// the values of the other, since measurements do not recur like that.
+/// Whether a column labels rows, as `neuron` or `lag_ms` does. A numeric column counts only if one table has all the
+/// values of the other, which is unlikely of measurements.
 fn is_label(columns: [&Column; 2]) -> bool {
     let [old, new] = columns.map(|column| column.cells().map(|cell| cell.to_string()).collect::<HashSet<_>>());
     match columns[1] {
@@ -159,7 +159,7 @@ fn row_labels(table: &Table, keys: &[&str], row: usize) -> RowLabels {
     labels
 }
 
-/// JSON has no NaN and no infinity, so these become text.
+/// A cell as JSON. NaN and infinity become text, since JSON lacks them.
 fn value(cell: Cell) -> Value {
     match cell {
         Cell::Float(number) if !number.is_finite() => cell.to_string().into(),

@@ -64,7 +64,7 @@ pub enum Role {
 pub struct LeftOut {
     pub name: String,
     pub sha256: Option<Digest>,
-    /// It completes a sentence about the file.
+    /// Why the file is left out, in words that follow its name, such as "is named by an absolute path".
     pub reason: &'static str,
 }
 
@@ -215,8 +215,9 @@ impl Project {
         }
     }
 
-    /// Where the experiment's `folder` lies in the crate. It is deep enough for every path that starts with `..`, and
-    /// out of the way of the crate's own files, which no path may name and no pattern should match.
+    /// The path of the experiment's `folder` within the crate. It is deep enough that no path which starts with `..`
+    /// leaves the crate. It is put under `workflow/` if one of the experiment's paths or patterns could otherwise reach
+    /// the crate's own files, such as `README.md`.
     fn home(&self, folder: &Path, matched: &[&str]) -> PathBuf {
         let paths = || self.files.keys().chain(&self.folders);
         let ups = |path: &PathBuf| path.components().take_while(|part| *part == Component::ParentDir).count();
@@ -242,7 +243,7 @@ impl Project {
     }
 }
 
-/// Whether a path means the same place wherever the experiment lies.
+/// Whether a path is absolute or starts at the home folder, and so does not move with the experiment.
 fn is_fixed(name: &str) -> bool {
     name.starts_with("~/") || Path::new(name).has_root()
 }

@@ -52,7 +52,7 @@ const MEDIA_TYPES: [(&str, &str); 13] = [
 const ESCAPED_IN_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 const ESCAPED_IN_URLS: &AsciiSet = &CONTROLS.add(b' ');
 
-/// `copies` has the digest and the size of each of the crate's entries.
+/// The content of the metadata file. `copies` has the digest and the size of each of the crate's entries.
 pub fn graph(experiment: &Experiment, contents: &Contents, copies: &[(Digest, u64)], credits: &Credits) -> Value {
     let (title, workflow, now) = (readme::title(experiment), id_of(&contents.experiment), now());
     let mut files: Vec<(Role, Value)> =
@@ -114,7 +114,8 @@ pub fn graph(experiment: &Experiment, contents: &Contents, copies: &[(Digest, u6
     json!({ "@context": context(), "@graph": graph })
 }
 
-/// The terms are spelt out, and not named by their URL, so that the crate can be read without a network.
+/// The JSON-LD context. Its terms are spelt out, and not named by a URL, so that the crate can be read without a
+/// network.
 fn context() -> Value {
     let from_schema = SCHEMA_TERMS.split(' ').map(|term| (term, format!("http://schema.org/{term}")));
     from_schema.chain(OTHER_TERMS.map(|(term, address)| (term, address.to_owned()))).collect()

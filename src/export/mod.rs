@@ -22,13 +22,13 @@ use crate::plan::Plan;
 use crate::{interrupt, platform};
 use contents::{Contents, Entry, Origin};
 
-/// The names at the top of a crate that are the crate's own.
+/// The names of the files and folders that the export itself puts at the top of a crate.
 const METADATA: &str = "ro-crate-metadata.json";
 const README: &str = "README.md";
 const RESULTS: &str = "results";
 const DOWNLOADS: &str = "downloads";
 
-/// What the user says of the crate.
+/// The licence and the authors that the user gives for the crate.
 pub struct Credits<'a> {
     /// An SPDX identifier or a URL.
     pub license: Option<&'a str>,

@@ -9,7 +9,8 @@ use crate::text::url::without_secrets;
 /// The keys whose text the report prints, with its links as they were written.
 const PROSE_KEYS: [&str; 3] = ["description", "caption", "text"];
 
-/// `private_urls` are those of the files that the experiment downloads, with their placeholders filled.
+/// The experiment's `text` without the logins and queries of its URLs. `private_urls` are the URLs of the downloads
+/// that have such secrets, with their placeholders filled.
 pub fn removed(text: &str, private_urls: &[&str]) -> String {
     let mut strings = Vec::new();
     for (key, value) in DeTable::parse_recoverable(text).0.get_ref() {
@@ -27,7 +28,8 @@ pub fn removed(text: &str, private_urls: &[&str]) -> String {
         done = span.end - quotes;
     }
     cleaned += &without_secrets(&text[done..]);
-    // A URL that starts with a placeholder does not look like one.
+    // A URL that starts with a placeholder is not recognised above, so the known queries are also removed by their
+    // text.
     let queries = private_urls.iter().filter_map(|address| address.find('?').map(|mark| &address[mark..]));
     queries.filter(|query| query.contains('=')).fold(cleaned, |cleaned, query| cleaned.replace(query, ""))
 }

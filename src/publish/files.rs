@@ -1,4 +1,4 @@
-//! The published files that each job gives by itself, and their names under `files/`.
+//! The files that are published for each job separately, and their names under `files/`.
 
 use anyhow::Result;
 
@@ -12,8 +12,8 @@ use crate::text::portable;
 
 /// The file of each job for one output. A table has such files only if `publish_as` names them.
 ///
-/// Without `publish_as` the files are numbered, since sweep values never become paths unasked. A CSV file says which
-/// job each is from.
+/// Without `publish_as`, the files are numbered and a CSV file says which job each is from. Values of the sweep become
+/// paths only if the user asks for that.
 pub(super) fn of_jobs(outputs: &RunResults, reference: &str, cache: &Cache) -> Result<Vec<Artifact>> {
     let (plan, output, axes) = (outputs.plan, outputs.output(reference)?, outputs.axes(reference));
     let (port, stem, extension) = (output.port, &output.file_stem, output.port.output_type.extension());

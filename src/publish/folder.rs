@@ -25,7 +25,7 @@ const UNFINISHED: &str = ".spikerun-unfinished-";
 const EDITED: &str = "edited";
 const RUN_RECORD: &str = "run.json";
 
-/// Refuses a folder that holds the report of another experiment, as long as that one still exists.
+/// Fails if the folder holds the report of another experiment, unless that experiment's file no longer exists.
 pub fn require_own(folder: &Path, experiment: &Experiment) -> Result<()> {
     let real = |path: &Path| fs::canonicalize(path).ok();
     let owner = Manifest::read(folder).experiment.and_then(|path| real(&folder.join(path)));
@@ -57,7 +57,8 @@ pub fn publish(
     run_record: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<Vec<String>> {
     fs::create_dir_all(folder)?;
-    // Two runs take turns. Where the file system has no locks, each file still appears whole.
+    // The lock makes concurrent runs publish one after the other. Where the file system has no locks, each file still
+    // appears whole.
     let lock = platform::lock_folder(folder);
     if lock.is_ok() {
         let entries = fs::read_dir(folder)?.flatten();
@@ -111,12 +112,13 @@ pub fn publish(
     })
 }
 
-/// The folders of an inner path, from the innermost outwards.
+/// The folders that contain a relative path, from the innermost outwards.
 fn folders_above(name: &str) -> impl Iterator<Item = &Path> {
     Path::new(name).ancestors().skip(1).filter(|inner| *inner != "")
 }
 
-/// Sets aside whatever is at `name`, or is a file where `name` needs a folder, and returns a warning if it did.
+/// Makes room for a file at `name`. Whatever is there, or any file where `name` needs a folder, is moved to `edited/`,
+/// and a warning about that is returned.
 fn clear_the_way(folder: &Path, name: &str) -> Result<Option<String>> {
     let exists = |inner: &Path| fs::symlink_metadata(folder.join(inner)).is_ok();
     let mut obstacles = folders_above(name).filter(|inner| !folder.join(inner).is_dir()).chain([Path::new(name)]);
@@ -133,6 +135,7 @@ fn clear_the_way(folder: &Path, name: &str) -> Result<Option<String>> {
     Ok(Some(format!("{} was edited, or is not spikerun's own, so it is kept as {}", from.display(), to.display())))
 }
 
+/// Writes a temporary file in the folder, which can later be renamed into place.
 fn stage(folder: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<TempPath> {
     // `File::create_new` gives the permissions of an ordinary file, which a temporary one would not have.
     let (mut file, path) =
@@ -140,15 +143,15 @@ fn stage(folder: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<T
     write(&mut file).map(|()| path)
 }
 
-/// How `run.json` ends before it is sealed.
+/// How `run.json` ends before its checksum is added.
 const JSON_END: &str = "\n}\n";
 
 fn seal(digest: Digest) -> String {
     format!(",\n  \"checksum\": \"{digest}\"{JSON_END}")
 }
 
-/// `run.json` differs from run to run, and the manifest should not. So that file carries its own checksum, as its last
-/// key, and the checksum is the digest of the file without that key.
+/// Writes `run.json` with its own checksum as its last key. The checksum is the digest of the file without that key.
+/// The manifest cannot list it, since `run.json` differs from run to run and the manifest should not.
 fn write_sealed(file: &mut File, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 17, Hashing::new(&mut *file));
     write(&mut out)?;
@@ -158,7 +161,8 @@ fn write_sealed(file: &mut File, write: impl FnOnce(&mut dyn Write) -> Result<()
     Ok(file.write_all(seal(digest).as_bytes())?)
 }
 
-/// Whether a `run.json` is as spikerun wrote it. Beside a manifest of the first version, it had no checksum.
+/// Whether a `run.json` is as spikerun wrote it. With `may_lack_checksum`, a file of the first version, which had no
+/// checksum, is accepted too.
 fn is_sealed(path: &Path, may_lack_checksum: bool) -> io::Result<bool> {
     let mut file = File::open(path)?;
     let body_bytes = file.metadata()?.len().saturating_sub(seal(Digest::of("")).len() as u64);

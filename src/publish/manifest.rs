@@ -33,19 +33,20 @@ pub struct PublishedFile {
     pub step: Option<String>,
 }
 
-/// The keys that a step's jobs had, in parts that can be compared without the cache.
+/// What a step's published results were computed from, as digests that can be compared without the cache.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct StepOrigin {
     /// The digest of its parameters, files and sweep.
     pub definition: Digest,
     /// The digest of its environments and of what `version` printed.
     pub software: Option<Digest>,
-    /// What its environments were made from. These are compared in place of `software` while an environment is not made.
+    /// The digests of what its environments were made from. While an environment has not been made, these are compared
+    /// in place of `software`.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub environment_sources: BTreeSet<Digest>,
-    /// The step behind each of its inputs.
+    /// For each of its inputs, the name of the step that gave it.
     pub inputs: Vec<String>,
-    /// The digest of what it gave.
+    /// The digest of its outputs.
     pub results: Digest,
 }
 
@@ -58,7 +59,8 @@ enum Line {
 }
 
 impl Manifest {
-    /// A manifest that is missing or unreadable is empty, so that no file is taken for spikerun's own.
+    /// Reads a folder's manifest. One that is missing or unreadable counts as empty, so that no file is taken for
+    /// spikerun's own.
     pub fn read(folder: &Path) -> Self {
         let text = fs::read_to_string(folder.join(MANIFEST)).unwrap_or_default();
         let of_first_version = |line: &str| {
@@ -88,8 +90,8 @@ impl Manifest {
         })
     }
 
-    /// The manifest for the time in which one is being replaced by the other. After a kill, the next run must know
-    /// both what was there and what was on its way.
+    /// The manifest that is in place while the files of `self` are being replaced by those of `new`. It lists both, so
+    /// that after a kill the next run recognises either as spikerun's own.
     pub fn on_the_way_to(&self, new: &Self) -> Self {
         let mut steps = new.steps.clone();
         steps.retain(|name, origin| self.steps.get(name) == Some(origin));

@@ -26,15 +26,16 @@ use crate::id::StepId;
 use crate::report;
 
 pub struct Publication {
-    /// Each is named by its path in the report's folder.
+    /// The files to publish, each named by its path in the report's folder.
     pub files: Vec<Artifact>,
-    /// The step behind each of the first files. The rest are the report's own.
+    /// `steps[i]` is the step whose result `files[i]` is. The files beyond the end of this list are the report and its
+    /// figures.
     pub steps: Vec<StepId>,
     pub verdicts: Vec<Verdict>,
 }
 
-/// Makes the files for every step that has run. `baseline` has the verdicts on the baseline, of which the report
-/// shows only the failures, so that `run` and a `check` that passes publish the same bytes.
+/// Makes the files for every step that has run. `baseline` has the verdicts on the baseline. The report shows only
+/// those that failed, so that `run` and a `check` that passes publish the same bytes.
 pub fn prepare(outputs: &RunResults, baseline: &[Verdict], cache: &Cache) -> Result<Publication> {
     let (mut files, mut steps) = (Vec::new(), Vec::new());
     for (reference, output) in outputs.iter().filter(|(_, output)| output.is_published) {

@@ -1,4 +1,5 @@
-//! What published files came from, and whether those of a step that has not run are still up to date.
+//! Records what published files were computed from, and decides whether those of a step that has not run are still up
+//! to date.
 //!
 //! After `gc`, a published file may be the last copy of a result. A run of other steps must not remove it unless its
 //! keys have changed.
@@ -13,7 +14,8 @@ use crate::experiment::{Link, Variant};
 use crate::id::StepId;
 use crate::plan::outcome::JobOutcome;
 
-/// The manifest of a publication, with the entries of `old` that stay. It does not name the experiment yet.
+/// The manifest of a publication, together with the entries of `old` that are still up to date. The caller fills in
+/// `experiment`.
 pub fn manifest(results: &RunResults, publication: &Publication, old: &Manifest) -> Manifest {
     let (plan, steps) = (results.plan, &results.plan.experiment.steps);
     let mut manifest = Manifest::default();
@@ -38,6 +40,7 @@ pub fn manifest(results: &RunResults, publication: &Publication, old: &Manifest)
     manifest
 }
 
+/// Compares the experiment's steps with those in the old manifest, and remembers each answer.
 struct Comparison<'a> {
     results: &'a RunResults<'a>,
     old: &'a Manifest,
@@ -88,6 +91,8 @@ fn results_digest(results: &RunResults, step: StepId) -> Digest {
     Digest::of_json(&outputs.map(|(_, output)| (&output.port.name, output.digest)).collect::<Vec<_>>())
 }
 
+/// The digest of everything in the experiment and its files that decides a step's results, apart from its inputs and
+/// its software.
 fn definition(results: &RunResults, id: StepId) -> Digest {
     let (plan, step) = (results.plan, &results.plan.experiment.steps[id]);
     let variant = |variant: &'_ Variant| {

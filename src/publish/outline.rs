@@ -1,4 +1,4 @@
-//! Telling the report what it needs to know of the experiment and its run.
+//! Builds the [`Outline`]: what the report needs to know of the experiment and its run.
 
 use anyhow::Result;
 use serde::Deserialize;
@@ -81,7 +81,7 @@ fn step_outline(outputs: &RunResults, index: StepId) -> StepOutline {
     }
 }
 
-/// What a report without blocks shows of a step.
+/// A step's default views: the blocks that are shown for it when the experiment has no `[[report]]`.
 fn views(step: &Step) -> Result<Vec<Block>> {
     #[derive(Deserialize)]
     struct Views {

@@ -22,6 +22,7 @@ pub struct RunResults<'a> {
     cache: &'a Cache,
     pub outcomes: ById<JobId, JobOutcome>,
     outputs: BTreeMap<String, Output<'a>>,
+    /// The first damaged object of the cache that a read has met.
     damage: OnceLock<Damaged>,
 }
 
@@ -87,7 +88,7 @@ impl<'a> RunResults<'a> {
         self.outcomes[job].record()
     }
 
-    /// Whether every job of the step has had its turn, and at least one has a result.
+    /// Whether the step can be published: no job of it is still to be run, and at least one has a result.
     pub fn is_complete(&self, step: StepId) -> bool {
         let outcomes = || self.plan.jobs(step).map(|job| &self.outcomes[job]);
         let has_result =
@@ -111,7 +112,8 @@ impl<'a> RunResults<'a> {
         self.plan.with_fields(table, names)
     }
 
-    /// What the step's jobs had to say, in sweep order, after any warning about the step as a whole.
+    /// The notes and warnings of the step's jobs, in sweep order. A warning about the step as a whole comes first, and
+    /// has no job.
     pub fn messages(&self, step: StepId) -> Vec<(Option<JobId>, Message)> {
         let records = || self.plan.jobs(step).filter_map(|job| Some((job, self.record(job)?)));
         let mut keys: HashMap<&str, Digest> = HashMap::new();
@@ -147,7 +149,7 @@ impl<'a> RunResults<'a> {
         Ok(self.plan.jobs(output.step).filter_map(part).collect())
     }
 
-    /// Opens the jobs' tables afresh, for a caller that needs them once.
+    /// Opens the tables of all the step's jobs. Unlike [`Results::table`], it keeps nothing in memory afterwards.
     pub fn stack(&self, reference: &str) -> Result<Stack<'_>> {
         self.stack_jobs(reference, self.plan.jobs(self.output(reference)?.step))
     }
@@ -164,7 +166,7 @@ impl<'a> RunResults<'a> {
         self.noting(self.cache.stack(axes, jobs.filter_map(part)))
     }
 
-    /// Fails if any read so far met damage, however the reader dealt with the error.
+    /// Fails if any read so far has met a damaged object in the cache, even if the reader ignored the error.
     pub fn require_sound(&self) -> Result<()> {
         self.damage.get().map_or(Ok(()), |damage| Err((*damage).into()))
     }

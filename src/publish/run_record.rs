@@ -46,7 +46,7 @@ struct JobEntry<'a> {
     messages: &'a [Message],
 }
 
-/// Writes one job to a line.
+/// Writes `run.json`, with each job on a line of its own.
 pub fn write(outputs: &RunResults, states: &JobStates, verdicts: &[Verdict], out: &mut dyn Write) -> Result<()> {
     let (plan, experiment) = (outputs.plan, outputs.plan.experiment);
     let head = json!({

@@ -1,4 +1,5 @@
-//! Holding a run's results to the experiment's checks. No check passes on a row that a failure has kept away.
+//! Evaluates the experiment's checks on a run. A check fails if rows that it would have tested are absent because a job
+//! failed.
 
 use std::collections::HashSet;
 
@@ -12,7 +13,8 @@ use crate::id::{JobId, StepId};
 use crate::table::{Results, Table};
 use crate::{FINGERPRINT, text};
 
-/// A verdict for each check, but for those on steps that have not run. `digest` stands for all the results.
+/// A verdict for each check, except those on steps that have not run. `digest` is that of all the results, for the
+/// cache key.
 pub(super) fn of_checks(outputs: &RunResults, digest: Digest, cache: &Cache) -> Result<Vec<Verdict>> {
     let experiment = outputs.plan.experiment;
     let known = experiment.step_index();
@@ -45,8 +47,8 @@ pub(super) fn of_checks(outputs: &RunResults, digest: Digest, cache: &Cache) -> 
     Ok(verdicts)
 }
 
-/// The missing jobs whose rows the check would have selected. A job of an earlier step counts if the table has a row
-/// for each value of an axis or field, and has none for that job's.
+/// The failed or skipped jobs whose rows the check would have selected. They may belong to an earlier step: such a job
+/// counts if no row of the table has its values of the axes and fields.
 fn jobs_behind_absent_rows(outputs: &RunResults, check: &Check, step: StepId) -> Result<Vec<JobId>> {
     let selection = check.selection.clone().unwrap_or_default();
     for (source, _) in outputs.plan.needed_steps(&[step]).into_iter_enumerated().filter(|(_, is_needed)| *is_needed) {

@@ -4,12 +4,13 @@ use super::document::Document;
 use super::{Block, prose};
 use crate::text::escape::{markdown, message};
 
-/// The Markdown that starts the words on a lettered panel.
+/// The bold "(a)" that starts a lettered panel's part of the caption, as Markdown.
 pub fn letter(letter: &str) -> String {
     format!("**({})**", markdown(letter))
 }
 
-/// The Markdown for one block: its own caption or else the `description`, and the figure's notes.
+/// One block's part of a caption, as Markdown: the user's `caption` or else `description`, followed by those of the
+/// figure's `notes` that it does not already contain.
 pub fn words(block: &Block, description: &str, notes: &[String]) -> String {
     let own =
         block.caption.as_deref().map_or_else(|| markdown(description), |caption| prose::contained(caption.trim()));
@@ -18,7 +19,8 @@ pub fn words(block: &Block, description: &str, notes: &[String]) -> String {
     format!("{own}{stop}{}{}", gap_after(&own), message(&notes.join(" ")))
 }
 
-/// Writes the `parts` after the figure's number, which is its `place` among the figures unless the block gives one.
+/// Writes "Figure N." and then the `parts`. N is the `number` of the figure's `first` block, or else `place`, the
+/// figure's position in the report.
 pub fn write(document: &mut Document, place: usize, first: &Block, parts: &[String]) {
     let number = first.number.as_deref().map_or_else(|| place.to_string(), markdown);
     let parts: String = parts.iter().flat_map(|part| [part.trim_end(), gap_after(part)]).collect();

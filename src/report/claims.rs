@@ -1,4 +1,4 @@
-//! Holds a block's words to its checks: the warning for `requires`, and the table of `claims`.
+//! Ties a block's text to the checks that it rests on: the warning for `requires`, and the table of `claims`.
 
 use super::block::{Block, Claim, Names};
 use super::document::Document;
@@ -31,6 +31,7 @@ pub fn write_doubts(document: &mut Document, block: &Block, verdicts: &[Verdict]
     }
 }
 
+/// Writes a row for each published claim, with our value and whether the claim's checks pass.
 pub fn write_table(document: &mut Document, claims: &[Claim], verdicts: &[Verdict]) {
     let cell = |words: &str| prose::contained(one_line(words).trim()).replace("\\|", "|").replace('|', "\\|");
     let row = |claim: &Claim| {

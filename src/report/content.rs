@@ -15,7 +15,7 @@ use crate::text::escape::{markdown, message};
 
 const DPI: u32 = 300;
 
-/// A block's figure, which waits for the other panels of its group.
+/// A block with its figure, which is written only when the other panels of its group have been drawn too.
 struct Drawn {
     block: Block,
     figure: Figure,
@@ -38,7 +38,7 @@ pub fn groups(blocks: &[Block]) -> Vec<Range<usize>> {
     groups
 }
 
-/// Writes the text of a group's blocks and then their figure, and returns the faults of those that cannot be shown.
+/// Writes the text of a group's blocks and then their figure. Returns an error for each block that cannot be shown.
 pub fn write(
     document: &mut Document,
     group: Range<usize>,
@@ -60,7 +60,7 @@ pub fn write(
     errors
 }
 
-/// Writes all of a block but its figure, which it returns.
+/// Writes a block's heading, text, table or pictures. If the block has a figure, that is returned and not yet written.
 fn write_block(
     document: &mut Document,
     block: &Block,
@@ -126,7 +126,8 @@ fn show_table(
     }
 }
 
-/// `blocks` are all those of the group, of which some may have had nothing to draw.
+/// Puts a group's panels into one figure, and writes its files and its caption. `blocks` are all the group's blocks,
+/// and `drawn` those that had rows to draw.
 fn write_figure(
     document: &mut Document,
     blocks: &[Block],

@@ -1,4 +1,4 @@
-//! A report as it is written: Markdown, and the pictures that it shows.
+//! A report under construction: its Markdown, and the files of its figures.
 
 use super::prose;
 use crate::text::escape::markdown;
@@ -51,7 +51,7 @@ impl Document {
         self.paragraph(&text);
     }
 
-    /// A table of words, row by row.
+    /// Adds a table that is given row by row. Its cells are Markdown, and are aligned to the left.
     pub fn rows<const N: usize>(&mut self, header: [&str; N], rows: &[[String; N]]) {
         let column = |(index, header): (usize, &str)| TextColumn {
             header: header.to_owned(),
@@ -66,13 +66,13 @@ impl Document {
         self.figures
     }
 
-    /// Shows a picture, and keeps its file.
+    /// Adds a picture's file to `figures/`, and shows it at this point of the report.
     pub fn picture(&mut self, name: &str, extension: &str, description: &str, bytes: Vec<u8>) {
         let path = self.keep(name, extension, bytes);
         self.paragraph(&format!("![{}]({path})", markdown(description)));
     }
 
-    /// Keeps a file among the figures, under a name made safe for any file system, and returns its path.
+    /// Adds a file to `figures/`, under a name made safe for any file system, and returns its path.
     pub fn keep(&mut self, name: &str, extension: &str, bytes: Vec<u8>) -> String {
         let words = name.split(|character: char| !character.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
         let stem: String = words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(80).collect();

@@ -19,7 +19,7 @@ const MAX_WARNINGS: usize = 10;
 const MAX_NOTES: usize = 4;
 const MAX_CAUSES: usize = 3;
 
-/// Warns that the results are not those of the experiment as it is written.
+/// Warns that `--set` has changed the experiment, so that the report's text may not fit the results.
 pub fn write_settings(document: &mut Document, settings: &[String]) {
     if !settings.is_empty() {
         let flags: Vec<String> =
@@ -98,7 +98,8 @@ fn write_causes(document: &mut Document, verdicts: &[&Verdict]) {
     }));
 }
 
-/// Each message is said once, however many jobs and steps gave it. One stands for all that differ only in their numbers.
+/// Lists the steps' warnings and notes. A message is listed once, however many jobs and steps gave it. Of messages that
+/// differ only in their numbers, the first is listed and the others are counted.
 pub fn write_messages(document: &mut Document, outline: &Outline) {
     let mut items = Vec::new();
     for (is_warning, kind, most) in [(true, "**Warning**", MAX_WARNINGS), (false, "Note", MAX_NOTES)] {
@@ -134,7 +135,7 @@ pub fn write_messages(document: &mut Document, outline: &Outline) {
     }
 }
 
-/// The values of each key, in order of first appearance.
+/// Groups the values by their keys, with the keys in order of first appearance.
 fn grouped<K: Eq + Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> IndexMap<K, Vec<V>> {
     let mut groups: IndexMap<K, Vec<V>> = IndexMap::new();
     for (key, value) in pairs {
@@ -143,7 +144,8 @@ fn grouped<K: Eq + Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> IndexMap
     groups
 }
 
-/// Names some jobs by the sweep values that they share, if no other job of the step has those, and else by the first.
+/// Says in brackets which jobs gave a message. If they are all the step's jobs with certain sweep values, it names
+/// those values. Otherwise it names the first job and counts the rest.
 fn origin(outline: &Outline, step: &StepOutline, jobs: &[&JobMessage]) -> String {
     let words = |labels: &[(String, Value)]| {
         markdown(&describe(labels.iter().map(|(axis, label)| (axis.as_str(), Cell::of_value(label)))))

@@ -1,4 +1,4 @@
-//! The part of a step's results that a default figure draws, so that the tables of the other jobs are never loaded.
+//! Limits a default figure to the first three jobs of its step, so that the tables of later jobs are never loaded.
 
 use std::sync::Arc;
 
@@ -9,10 +9,10 @@ use crate::table::{Picture, Results, Table};
 
 const MAX_JOBS: usize = 3;
 
-/// A run's results, in which one step has only its first few jobs.
+/// A view of a run's results in which the step that is drawn has only its first few jobs.
 pub struct FirstJobs<'a> {
     all: &'a dyn Results,
-    /// The result that is drawn, and its rows from those jobs.
+    /// The output that is drawn, as `step.output`. `table` has its rows from the chosen `jobs`.
     reference: &'a str,
     table: Arc<Table>,
     jobs: Vec<usize>,
@@ -20,7 +20,8 @@ pub struct FirstJobs<'a> {
 }
 
 impl<'a> FirstJobs<'a> {
-    /// Among more jobs than can be drawn, it passes over those that failed or have no row in `reference`.
+    /// Chooses the jobs to draw. If the step has too many, those that failed or have no rows in `reference` are
+    /// skipped.
     pub fn new(all: &'a dyn Results, reference: &'a str) -> Result<Self> {
         let (total, mut jobs) = (all.jobs(reference, &[])?.rows().max(1), Vec::new());
         for job in 0..total {

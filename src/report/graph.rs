@@ -18,12 +18,13 @@ const BOX_HEIGHT: f64 = 36.0;
 const GAP: f64 = 10.0;
 const BETWEEN_LAYERS: f64 = 48.0;
 
-/// A step, or the place where a step's arrows pass through a later layer.
+/// A step's box, or a waypoint through which a long arrow crosses a layer.
 struct Node {
     layer: usize,
     /// Indices of nodes in the layer before.
     parents: Vec<usize>,
     content: Content,
+    /// The y of the node's centre. It is 0 until `arrange` has placed the node.
     middle: f64,
 }
 
@@ -85,10 +86,10 @@ pub fn draw(steps: &[StepOutline]) -> Drawing {
     canvas.finish([left(widths.len()) - BETWEEN_LAYERS + GAP, height], None, TITLE)
 }
 
-/// Each step is one layer after the last of its inputs.
+/// Makes the nodes. Each step goes into the layer after the last of its inputs.
 fn nodes(steps: &[StepOutline]) -> Vec<Node> {
     let mut nodes: Vec<Node> = Vec::new();
-    // For each step, its own node and then its passages, layer by layer.
+    // For each step, its own node and then its waypoints, layer by layer.
     let mut chains: HashMap<&str, Vec<usize>> = HashMap::new();
     for step in steps {
         let first_layers = step.upstream.iter().filter_map(|name| Some(nodes[chains.get(name.as_str())?[0]].layer));
@@ -120,8 +121,8 @@ fn nodes(steps: &[StepOutline]) -> Vec<Node> {
     nodes
 }
 
-/// Gives each node its height on the page, and returns the height of all. A node hangs under its last parent, as in a
-/// tree, so that branches stay together and few arrows cross.
+/// Gives each node its y, and returns the height of the drawing. Each node is placed level with or below one of its
+/// parents, as in a tree, so that branches stay together and few arrows cross.
 fn arrange(nodes: &mut [Node]) -> f64 {
     let mut children = vec![Vec::new(); nodes.len()];
     let mut waiting = Vec::new();
@@ -138,7 +139,7 @@ fn arrange(nodes: &mut [Node]) -> f64 {
         let node = &mut nodes[index];
         let half = if node.lines().is_some() { BOX_HEIGHT / 2.0 } else { 0.0 };
         let floor = floors.entry(node.layer).or_default();
-        // A step with no inputs goes beside one that takes from it, or else below everything before it.
+        // A step with no inputs goes level with a step that uses it, or else below all that has been placed.
         let (clear, beside) = match taker {
             _ if !node.parents.is_empty() => (*floor, beside),
             Some(middle) => (*floor, middle),

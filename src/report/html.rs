@@ -24,7 +24,8 @@ pub fn media_type(extension: &str) -> Option<&'static str> {
 
 pub fn page(title: &str, document: &Document) -> String {
     let mut events = Vec::new();
-    // Whether each open image is one of ours. Any other becomes a link, since the page must stand alone.
+    // For each image that has started and not ended, whether it is one of the report's own files. Any other image
+    // becomes a link, since the page must load nothing.
     let mut images = Vec::new();
     for event in Parser::new_ext(&document.markdown, OPTIONS) {
         match event {
@@ -63,12 +64,13 @@ pub fn page(title: &str, document: &Document) -> String {
     )
 }
 
+/// One of the report's figures as a `data:` URL, or `None` if the report has no file at `path`.
 fn embedded(document: &Document, path: &str) -> Option<String> {
     let (_, bytes) = document.files.iter().find(|(own, _)| own == path)?;
     Some(format!("data:{};base64,{}", media_type(path.rsplit('.').next()?)?, STANDARD.encode(bytes)))
 }
 
-/// The address, unless its scheme could run something.
+/// The address of a link, or `#` if its scheme, such as `javascript:`, could run code.
 fn safe(address: &str) -> String {
     if is_safe(address) { address } else { "#" }.to_owned()
 }

@@ -16,7 +16,7 @@ const ROWS_OF_DEFAULT_VIEW: usize = 20;
 const DIGITS: usize = 3;
 const MAX_COLUMNS: usize = 40;
 const LONGEST_CELL: usize = 400;
-/// This many columns do not fit across a page.
+/// A table with this many columns or more does not fit across a page.
 const WIDE: usize = 12;
 
 pub fn write(
@@ -34,7 +34,7 @@ pub fn write(
     let rows = block.rows.unwrap_or(if outline.default_views { ROWS_OF_DEFAULT_VIEW } else { ROWS }).min(table.rows());
     let text_column = |&name: &&str| {
         let column = table.column(name).map_err(|error| Mistake::new("columns", error.to_string()))?;
-        // A value of the sweep is a label, which rounding could make the same as another.
+        // Values of the sweep are not rounded, since two different ones could then look the same.
         let is_axis = outline.axes.iter().any(|axis| axis.name == name) || !own_columns.contains(&name);
         Ok(TextColumn {
             header: markdown(block.labels.as_ref().and_then(|labels| labels.get(name)).map_or(name, String::as_str)),

@@ -41,7 +41,8 @@ pub struct BlockError {
     pub message: String,
 }
 
-/// The report's files, by their paths relative to its folder, or every fault in its blocks.
+/// Returns the report's files, by their paths relative to its folder, or else an error for every block that cannot be
+/// shown.
 pub fn render(outline: &Outline, results: &dyn Results) -> Result<Vec<(String, Vec<u8>)>, Vec<BlockError>> {
     let title = outline.title.as_ref().unwrap_or(&outline.name);
     let mut document = Document::default();

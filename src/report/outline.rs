@@ -7,7 +7,7 @@ use super::block::{Block, FigureStyle};
 use crate::check::Verdict;
 use crate::kind::Message;
 
-/// Everything but the results that a report depends on, so its JSON can go into a cache key.
+/// Everything that a report depends on, apart from the results. Its JSON is part of the report's cache key.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Outline {
     /// The name of the experiment's file, without `.toml`.
@@ -22,11 +22,12 @@ pub struct Outline {
     pub figures: FigureStyle,
     /// The blocks, with every reference written in full as `step.output`.
     pub blocks: Vec<Block>,
-    /// Whether the blocks are the steps' own views. Those never fail, and get their step's name as a heading.
+    /// Whether the experiment has no `[[report]]`, so that `blocks` are the default views of its steps. These get their
+    /// step's name as a heading, and one that cannot be drawn gives a remark and no error.
     pub default_views: bool,
     pub verdicts: Vec<Verdict>,
     pub axes: Vec<AxisOutline>,
-    /// Each step comes after those that it takes from.
+    /// The steps that have run, each after the steps that it takes its inputs from.
     pub steps: Vec<StepOutline>,
     pub inputs: Vec<InputFile>,
 }
@@ -42,9 +43,9 @@ pub struct StepOutline {
     pub name: String,
     pub kind: String,
     pub jobs: usize,
-    /// The names of the steps that it takes from.
+    /// The names of the steps that it takes its inputs from.
     pub upstream: Vec<String>,
-    /// As written, placeholders included, with the defaults filled in.
+    /// The step's parameters as the user wrote them, placeholders included, with the defaults filled in.
     pub parameters: Map<String, Value>,
     /// The outputs that are published as `tables/STEP.OUTPUT.parquet`.
     pub published: Vec<String>,
@@ -55,7 +56,7 @@ pub struct StepOutline {
 /// A note or warning from one job.
 #[derive(Clone, Debug, Serialize)]
 pub struct JobMessage {
-    /// The job's axes, each with its label.
+    /// The job's label on each axis of its step. A warning about the step as a whole has no labels.
     pub labels: Vec<(String, Value)>,
     pub message: Message,
 }

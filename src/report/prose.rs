@@ -1,4 +1,4 @@
-//! Users' Markdown, kept from running scripts or spilling into the rest of the report.
+//! Cleans the Markdown that users write, so that it cannot run scripts or affect the rest of the report.
 
 use pulldown_cmark::{CodeBlockKind, Event, Options, Parser, Tag};
 
@@ -12,7 +12,7 @@ pub const HARMLESS_TAGS: [&str; 5] = ["<sub>", "</sub>", "<sup>", "</sup>", "<br
 /// The same Markdown with its HTML and its unsafe links turned into text, and with an open code block closed.
 pub fn contained(text: &str) -> String {
     let mut text = text.trim_matches(['\n', '\r']).to_owned();
-    // What was inside a block of HTML is Markdown once that is text, and may hold more of it.
+    // Once a block of HTML is escaped, its content is parsed as Markdown and may reveal more HTML, hence the loop.
     while let Some(escaped) = without_html(&text).or_else(|| without_an_unsafe_link(&text)) {
         text = escaped;
     }
@@ -28,13 +28,14 @@ pub fn contained(text: &str) -> String {
     text
 }
 
-/// Whether an address has no scheme that could run something.
+/// Whether a link is relative, or has a scheme that cannot run code.
 pub fn is_safe(address: &str) -> bool {
     let scheme = address.split_once(':').map(|(scheme, _)| scheme).filter(|scheme| !scheme.contains(['/', '?', '#']));
     scheme.is_none_or(|scheme| ["http", "https", "mailto"].contains(&scheme.to_lowercase().as_str()))
 }
 
-/// Replaces the first unsafe link by its words, or else removes a definition of one, which another block could use.
+/// Replaces the first unsafe link by its text. If there is none, it removes the first unsafe link definition, which
+/// another block could refer to. Returns `None` if nothing changed.
 fn without_an_unsafe_link(text: &str) -> Option<String> {
     let mut events = Parser::new_ext(text, OPTIONS).into_offset_iter();
     let link = events.find(|(event, _)| {
@@ -62,6 +63,7 @@ fn without_an_unsafe_link(text: &str) -> Option<String> {
     Some([&text[..range.start], &markdown(&words), &text[range.end..]].concat()).filter(|changed| changed != text)
 }
 
+/// Escapes all HTML except the harmless tags. Returns `None` if nothing changed.
 fn without_html(text: &str) -> Option<String> {
     let (mut escaped, mut done) = (String::new(), 0);
     for (event, range) in Parser::new_ext(text, OPTIONS).into_offset_iter() {

@@ -64,7 +64,7 @@ fn step_item(step: &StepOutline) -> String {
 }
 
 fn as_toml(value: &Value) -> String {
-    // A file's whole address and its hash are among the inputs.
+    // The URL is shortened, since the list of inputs gives it in full with its hash.
     if let (Some(url), Some(_)) = (value["url"].as_str(), value.get("sha256")) {
         let url = without_secrets(url);
         return format!("{{ url = \"…/{}\" }}", url.rsplit('/').next().unwrap_or(&url));

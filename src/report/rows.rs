@@ -14,16 +14,18 @@ pub struct Selected {
     pub table: Arc<Table>,
     /// The columns of `table` that are fields of the sweep, and not the result's own.
     pub fields: Vec<String>,
-    /// Sentences on what `where` asked for in vain.
+    /// Sentences for the caption, about values in `where` that no row has.
     pub notes: Vec<String>,
 }
 
-/// A result, with a column for each of `names` that is a field of the sweep. A failure is a mistake at `key`.
+/// Loads a result, and adds a column for each of `names` that is a field of the sweep. A failure is reported at the
+/// block's `key`.
 pub fn load(results: &dyn Results, key: &'static str, reference: &str, names: &[&str]) -> Result<Arc<Table>, Mistake> {
     results.table_with(reference, names).map_err(|error| Mistake::new(key, format!("{error:#}")))
 }
 
-/// Selects rows of a result. A value that no row has is no mistake, since a narrower sweep or other data may well lack it.
+/// Loads the rows of a result that `where` selects. A value that no row has gives a note and no error, since a narrower
+/// sweep or other data may well lack it.
 pub fn select(
     results: &dyn Results,
     reference: &str,
@@ -56,7 +58,7 @@ pub fn select_spikes(
         let fields = table.names().filter(|name| is_field(name)).map(str::to_owned).collect();
         select_from(Arc::new(table), fields, Some(selection)).ok()
     };
-    // Advice on a value that no row has needs the values of all jobs.
+    // If `where` has a value that no row has, all jobs are loaded after all, so that the note can suggest their values.
     let selected = selection.and_then(of_admitted_jobs).filter(|selected| selected.notes.is_empty());
     selected.map_or_else(|| select(results, reference, names, selection), Ok)
 }
@@ -75,7 +77,8 @@ fn select_from(table: Arc<Table>, fields: Vec<String>, selection: Option<&Select
     Ok(Selected { table: Arc::new(table.take(&rows)), fields, notes })
 }
 
-/// The rows of another table than the block's own that pass its `where` in the columns for which it `applies`.
+/// Applies a block's `where` to a table other than the block's own. Only the conditions on columns that the table has,
+/// and for which `applies` is true, are tested.
 pub fn admitted(table: &Table, block: &Block, applies: impl Fn(&str) -> bool) -> Table {
     let Some(selection) = &block.selection else { return table.clone() };
     let tested: Vec<_> =

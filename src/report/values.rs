@@ -1,4 +1,4 @@
-//! Writes the results that a block quotes into its words.
+//! Fills each `{name}` in a block's text with the result that its `values` names.
 
 use super::block::{Block, QuotedValue, Statistic};
 use super::rows;
@@ -17,6 +17,7 @@ pub struct Quoted {
     pub gaps: Vec<String>,
 }
 
+/// Looks up the block's `values`, and writes them into its heading, text, caption and claims.
 pub fn quote(block: &Block, results: &dyn Results) -> Result<Quoted, Mistake> {
     let (mut block, mut gaps, mut values) = (block.clone(), Vec::new(), Vec::new());
     for (name, value) in block.values.take().unwrap_or_default() {
@@ -43,7 +44,7 @@ pub fn quote(block: &Block, results: &dyn Results) -> Result<Quoted, Mistake> {
 
 enum Reading {
     Found(String),
-    /// Holds a sentence that says why.
+    /// The results lack the value, and the sentence says why.
     Absent(String),
 }
 
@@ -56,7 +57,7 @@ fn read(value: &QuotedValue, results: &dyn Results) -> Result<Reading, Mistake> 
     if selected.table.rows() == 0 && value.statistic == Some(Statistic::Count) {
         return Ok(Reading::Found("0".to_owned()));
     }
-    // A statistic of some of the rows that were asked for would pass for that of all.
+    // Some of the requested rows are absent, and a statistic of the rest would be mistaken for that of all.
     if !selected.notes.is_empty() {
         return Ok(Reading::Absent(selected.notes.join(" ")));
     }
@@ -71,7 +72,7 @@ fn read(value: &QuotedValue, results: &dyn Results) -> Result<Reading, Mistake> 
     })
 }
 
-/// The one value of a table's rows, of which there is at least one.
+/// The `statistic` of the quoted column, or without one the value that all rows share. `table` has at least one row.
 fn cell<'a>(value: &QuotedValue, table: &'a Table) -> anyhow::Result<Cell<'a>> {
     let column = table.column(&value.column)?;
     let Some(statistic) = value.statistic else {

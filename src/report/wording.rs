@@ -1,8 +1,8 @@
-//! Column names and numbers as a reader wants them.
+//! Turns column names into titles with units, and rounds numbers for display.
 
 use crate::text::rounded;
 
-/// The ending of a column's name, its unit, and what is measured in that unit.
+/// Each ending of a column's name, the unit that it stands for, and the quantity that is measured in that unit.
 const UNITS: [(&str, &str, &str); 14] = [
     ("s", "s", "Time"),
     ("ms", "ms", "Time"),
@@ -20,7 +20,7 @@ const UNITS: [(&str, &str, &str); 14] = [
     ("percent", "%", "Share"),
 ];
 
-/// After one of these words, `um` is micromolar.
+/// In a name that has one of these words, `um` means micromolar and not micrometres.
 const SUBSTANCES: [&str; 6] = ["ca", "calcium", "ip3", "glu", "glutamate", "concentration"];
 
 const SPELLINGS: [(&str, &str); 14] = [
@@ -50,14 +50,14 @@ const STATISTICS: [(&str, &str); 7] = [
     ("sum", "total"),
 ];
 
-/// What a column's name says that it holds.
+/// The quantity and the unit that a column's name describes.
 pub struct Quantity {
     words: Vec<String>,
     pub unit: Option<&'static str>,
 }
 
 impl Quantity {
-    /// Reads a name such as `rate_hz_mean`, or `day.div`, where the field says all.
+    /// Parses a name such as `rate_hz_mean`. Of an axis's field, such as `day.div`, only the field's name is used.
     pub fn of(name: &str) -> Self {
         let is_word = |part: &str| part.starts_with(char::is_alphabetic) && !part.contains([' ', '.']);
         let name = match name.split_once('.') {
@@ -82,7 +82,7 @@ impl Quantity {
         Self { words: statistic.map(|pair| pair.1).into_iter().chain(spelt).map(str::to_owned).collect(), unit }
     }
 
-    /// What several columns have in common.
+    /// The words and the unit that several columns' names share, for the title of their common axis.
     pub fn shared_by(names: &[String]) -> Self {
         let all: Vec<Self> = names.iter().map(|name| Self::of(name)).collect();
         let unit =
@@ -96,12 +96,12 @@ impl Quantity {
         Self { words, unit }
     }
 
-    /// "mean rate".
+    /// The name within a sentence, such as "mean rate".
     pub fn phrase(&self) -> String {
         self.words.join(" ")
     }
 
-    /// "Mean rate".
+    /// The name with a capital, such as "Mean rate".
     pub fn name(&self) -> String {
         let name = self.phrase();
         // A symbol such as x or p, or a name that has capitals of its own, stays as it is.
@@ -113,7 +113,7 @@ impl Quantity {
         }
     }
 
-    /// "Mean rate (Hz)".
+    /// The name with its unit, such as "Mean rate (Hz)".
     pub fn title(&self) -> String {
         self.unit.map_or_else(|| self.name(), |unit| format!("{} ({unit})", self.name()))
     }
@@ -123,7 +123,8 @@ pub fn is_time(column: &str) -> bool {
     Quantity::of(column).name() == "Time"
 }
 
-/// Numbers that stand together. If any needs rounding, all show their `digits`, zeros included.
+/// Rounds numbers that are shown together. If any of them loses digits, all are padded with zeros to `digits`
+/// significant digits.
 pub fn rounded_alike(values: &[f64], digits: usize) -> Vec<String> {
     let texts = values.iter().map(|&value| rounded(value, digits));
     let is_exact = |(text, &value): (String, &f64)| text == rounded(value, digits.max(12));

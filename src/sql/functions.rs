@@ -11,7 +11,7 @@ use super::memory::Held;
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
 
-/// These come from `libm`, so that they give the same digits on every system.
+/// The functions of one number. They come from `libm`, so that they give the same digits on every system.
 const UNARY: [(&str, Unary); 20] = [
     ("sqrt", libm::sqrt),
     ("exp", libm::exp),
@@ -34,7 +34,7 @@ const UNARY: [(&str, Unary); 20] = [
     ("degrees", f64::to_degrees),
     ("radians", f64::to_radians),
 ];
-/// These give a whole number back as it is.
+/// The functions that round. They return an integer argument as an integer.
 const ROUNDING: [(&str, Unary); 4] =
     [("floor", f64::floor), ("ceil", f64::ceil), ("ceiling", f64::ceil), ("trunc", f64::trunc)];
 const BINARY: [(&str, Binary); 5] = [
@@ -50,7 +50,7 @@ const STATISTICS: [(&str, i32, Statistic); 4] = [
     ("stddev", 1, Statistic(|values, _| variance(values).sqrt())),
     ("variance", 1, Statistic(|values, _| variance(values))),
 ];
-/// Each date function, and how many arguments it needs in order not to stand for the present.
+/// Each date function, and the number of arguments below which it would use the current time.
 const DATES: [(&str, usize); 7] =
     [("date", 1), ("time", 1), ("datetime", 1), ("julianday", 1), ("unixepoch", 1), ("strftime", 2), ("timediff", 2)];
 
@@ -99,12 +99,13 @@ fn number(call: &Context, index: usize) -> Result<f64> {
     }
 }
 
-/// A logarithm of anything else is null.
+/// Turns 0 and negative numbers into NaN, so that their logarithm is null.
 fn positive(value: f64) -> f64 {
     if value > 0.0 { value } else { f64::NAN }
 }
 
-/// Calls SQLite's own function, on a connection where it is not replaced, unless it would read the clock or time zone.
+/// Calls SQLite's own date function, on a second connection where it is not replaced. Arguments that would make it read
+/// the clock or the time zone are refused.
 fn date_function(name: &str, needed: usize, call: &Context) -> Result<Value> {
     thread_local!(static PLAIN: Result<Connection> = Connection::open_in_memory());
     let is_among = |index: usize, words: &[&str]| {
@@ -132,7 +133,7 @@ struct Statistic(fn(&mut [f64], f64) -> f64);
 
 #[derive(Default)]
 struct Sample {
-    /// In the order of the rows, since a window drops its oldest first.
+    /// The values in the order of the rows, since a moving window drops its oldest value first.
     values: VecDeque<f64>,
     argument: f64,
     held: Held,

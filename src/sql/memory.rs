@@ -1,6 +1,6 @@
-//! Counting the memory of a query while it runs, since nobody can tell it beforehand.
+//! Counts the memory of a query while it runs, since it cannot be estimated beforehand.
 //!
-//! SQLite's own count is for the whole process, in which several queries may run. Each stays on one thread, so
+//! SQLite's own count is for the whole process, in which several queries may run. Each query stays on one thread, so
 //! SQLite's allocator is wrapped in one that keeps a count for each thread.
 
 use std::cell::{Cell, RefCell};
@@ -13,7 +13,7 @@ use rusqlite::{Connection, ffi};
 
 /// How many instructions of SQLite run between two looks at the count.
 const INSTRUCTIONS_PER_CHECK: c_int = 200;
-/// The least that is claimed at a time.
+/// The fewest bytes that are reserved at a time.
 const MIN_CLAIM: f64 = 1e6;
 /// About what the system's allocator adds to each block.
 const BLOCK_OVERHEAD: isize = 24;
@@ -46,7 +46,7 @@ pub fn start_counting() {
         };
         SYSTEM.get_or_init(|| Allocator { allocate: own_allocate, resize: own_resize, free: own_free, size });
         ffi::sqlite3_config(ffi::SQLITE_CONFIG_MALLOC, &raw const methods);
-        // Its own count takes a lock for every allocation.
+        // SQLite's own count is turned off, since it takes a lock for every allocation.
         ffi::sqlite3_config(ffi::SQLITE_CONFIG_MEMSTATUS, 0);
     });
 }
@@ -80,7 +80,7 @@ unsafe extern "C" fn free(block: *mut c_void) {
     unsafe { (SYSTEM.wait().free)(count(block, -1)) }
 }
 
-/// Memory that a query holds outside SQLite. It counts for as long as this value lives.
+/// Bytes that a query holds outside SQLite. They are part of the thread's count until this value is dropped.
 #[derive(Default)]
 pub struct Held(isize);
 
@@ -99,7 +99,7 @@ impl Drop for Held {
 
 /// The memory that the queries of this thread have been granted, which grows as they need it.
 pub struct Allowance<'a> {
-    /// Asks for more bytes, given those granted so far and those wanted beside them.
+    /// Reserves more memory. Its arguments are the bytes granted so far and the further bytes wanted.
     claim: &'a dyn Fn(f64, f64) -> Result<()>,
     /// The thread's count when the allowance was made.
     before: isize,
@@ -112,7 +112,7 @@ impl<'a> Allowance<'a> {
         Self { claim, before: BYTES.get(), granted: Cell::new(0.0), refusal: RefCell::default() }
     }
 
-    /// Claims what is in use and has not been granted yet, and a little more.
+    /// Reserves the memory that is in use and has not been granted yet, and a little more.
     pub(super) fn cover(&self) -> Result<()> {
         let (used, granted) = ((BYTES.get() - self.before) as f64, self.granted.get());
         if used > granted {

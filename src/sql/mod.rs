@@ -18,7 +18,8 @@ pub use statement::{SqlMistake, Statement};
 use crate::table::{Cell, Column, Table};
 use crate::text;
 
-/// The longest text that a query may make. Memory is checked between instructions, so one must not take much.
+/// The longest text that a query may make. Memory is checked only between instructions, so a single instruction must
+/// not allocate much.
 const MAX_TEXT_BYTES: i32 = 100_000_000;
 /// Inserting several rows with one statement is about twice as fast as inserting them singly.
 const VALUES_PER_INSERT: usize = 512;
@@ -82,7 +83,7 @@ impl Database {
         Ok(())
     }
 
-    /// The mistake that a statement has whatever its tables are, if any.
+    /// Finds a mistake in a statement before its tables exist. Unknown tables and columns are therefore not reported.
     pub fn check_syntax(&mut self, statement: &Statement) -> Option<SqlMistake> {
         let mistake = self.prepare(statement).err()?.downcast::<SqlMistake>().ok()?;
         (!mistake.message.starts_with("no such table") && !mistake.message.starts_with("no such column"))
@@ -117,7 +118,8 @@ impl Database {
         Ok((prepared, &self.connection))
     }
 
-    /// Places SQLite's complaint in the statement, and adds the names that the user may have meant.
+    /// Turns SQLite's error into a mistake at its place in the statement, and adds the names that the user may have
+    /// meant.
     fn explain(&self, error: Error, statement: &Statement) -> anyhow::Error {
         let message = match &error {
             Error::MultipleStatement => "a query is one statement; name several in `sql = { NAME = \"…\" }`".to_owned(),

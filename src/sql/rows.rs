@@ -46,7 +46,7 @@ enum Builder {
 }
 
 impl Builder {
-    /// Gives the bytes by which the column grew.
+    /// Appends a value, and returns about how many bytes the column grew by.
     fn push(&mut self, value: ValueRef) -> usize {
         match (&mut *self, value) {
             (Self::Whole(values), ValueRef::Null | ValueRef::Integer(_)) => values.push(value.as_i64().ok()),

@@ -34,7 +34,7 @@ pub struct Statement<'a> {
     values: Vec<Value>,
 }
 
-/// What the scan is in the middle of.
+/// The kind of token that the scan of the SQL is inside.
 #[derive(Clone, Copy)]
 enum Within {
     Code,
@@ -49,7 +49,7 @@ enum Within {
 }
 
 impl<'a> Statement<'a> {
-    /// `bound` has the value of each placeholder. One that it lacks is null.
+    /// Translates the user's SQL. `bound` has the value of each placeholder, and a placeholder that it lacks is null.
     pub fn new(written: &'a str, bound: &Map<String, Value>) -> Result<Self, SqlMistake> {
         let mut statement = Self { written, sql: String::new(), origins: Vec::new(), values: Vec::new() };
         let mut within = Within::Code;
@@ -143,7 +143,7 @@ impl<'a> Statement<'a> {
         Ok(next.len())
     }
 
-    /// Adds the parameters for one placeholder. The error completes a sentence about it.
+    /// Adds the parameters for one placeholder. An error is worded to follow the placeholder's name.
     fn bind(&mut self, value: &Value, origin: usize, within: &mut Within) -> Result<(), &'static str> {
         let is_scalar = |value: &Value| !value.is_array() && !value.is_object();
         let sql = match (within, value) {

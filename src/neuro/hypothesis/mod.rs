@@ -10,7 +10,7 @@ use super::statistics::{correlation, mean, standard_deviation, standard_error};
 /// The standard normal value that 2.5% of draws exceed.
 const NORMAL_975: f64 = 1.959_963_984_540_054;
 
-/// How far the mean of a second sample lies above that of a first, with what Student's t says of it.
+/// The mean of a second sample minus that of a first, with its 95% interval, effect size and p-value from a t test.
 #[derive(Clone, Copy, Debug)]
 pub struct Difference {
     pub estimate: f64,
@@ -42,7 +42,8 @@ impl Difference {
         Self::by_t(estimate, (first_part + second_part).sqrt(), freedom, hedges_g)
     }
 
-    /// The paired t test, from each unit's difference. The effect size is their mean over their standard deviation.
+    /// The paired t test, from each unit's difference. The effect size is the differences' mean over their standard
+    /// deviation.
     pub fn paired(differences: &[f64]) -> Self {
         let estimate = mean(differences);
         let error = if variance(differences) > 0.0 { standard_error(differences) } else { f64::NAN };
@@ -81,13 +82,14 @@ pub fn fitted_line(x: &[f64], y: &[f64]) -> (f64, f64) {
     (slope, y_mean - slope * x_mean)
 }
 
-/// The variance of a sample. It is 0 if the values differ only by rounding, which would otherwise pass for precision.
+/// The variance of a sample, or 0 if its values differ only by rounding errors, which would otherwise give a tiny
+/// p-value.
 fn variance(sample: &[f64]) -> f64 {
     let deviation = if sample.len() < 2 { f64::NAN } else { standard_deviation(sample) };
     if deviation <= 16.0 * f64::EPSILON * mean(sample).abs() { 0.0 } else { deviation.powi(2) }
 }
 
-/// The chance that Student's t is at least as far from 0 as `t`.
+/// The two-sided p-value of Student's t, with `freedom` degrees of freedom.
 fn t_p_value(t: f64, freedom: f64) -> f64 {
     // The incomplete beta function converges too slowly for more degrees of freedom, where t is as good as normal.
     const MAX_FREEDOM: f64 = 1e7;
@@ -98,12 +100,12 @@ fn t_p_value(t: f64, freedom: f64) -> f64 {
     }
 }
 
-/// The chance that a standard normal value is at least as far from 0 as `z`.
+/// The two-sided p-value of a z-score.
 fn normal_p_value(z: f64) -> f64 {
     libm::erfc(z.abs() / std::f64::consts::SQRT_2)
 }
 
-/// The t whose p-value is 0.05, by bisection. One degree of freedom, the fewest, gives 12.7.
+/// The critical t for a two-sided p-value of 0.05, found by bisection. It is at most 12.7, at one degree of freedom.
 fn critical_t(freedom: f64) -> f64 {
     let (mut low, mut high) = (1.9, 13.0);
     for _ in 0..52 {

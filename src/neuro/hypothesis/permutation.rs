@@ -1,11 +1,12 @@
-//! Permutation tests, which count the arrangements of the data that lie at least as far from 0 as the observed one.
+//! Two-sided permutation tests. The p-value is the share of the arrangements of the data whose statistic is at least as
+//! far from 0 as the observed one.
 
 use rayon::prelude::*;
 
 use crate::neuro::random::Stream;
 use crate::neuro::statistics::mean;
 
-/// A test with up to this many arrangements visits them all, and one with more draws this many.
+/// A test with up to this many arrangements is exact. One with more draws this many at random.
 const MAX_ARRANGEMENTS: usize = 100_000;
 /// The draws are taken in this many batches, whatever the number of threads.
 const BATCHES: usize = 100;
@@ -15,7 +16,7 @@ pub fn combinations(total: usize, size: usize) -> f64 {
     (0..size.min(total - size)).fold(1.0, |ways, taken| (ways * (total - taken) as f64 / (taken + 1) as f64).round())
 }
 
-/// The p-value of the difference between two means, when units are dealt to the two groups at random.
+/// The p-value of the difference between two means, from shuffling the units between the two groups.
 pub fn between_groups(first: &[f64], second: &[f64], stream: Stream) -> f64 {
     // Once the values are centred, the difference of the means is in proportion to the sum of either group.
     let smaller = if first.len() <= second.len() { first } else { second };
@@ -43,7 +44,7 @@ pub fn between_groups(first: &[f64], second: &[f64], stream: Stream) -> f64 {
     })
 }
 
-/// The p-value of the mean of paired differences, when each takes its sign at random.
+/// The p-value of the mean of paired differences, from flipping their signs.
 pub fn of_signs(differences: &[f64], stream: Stream) -> f64 {
     let mut sizes: Vec<f64> = differences.iter().map(|difference| difference.abs()).collect();
     sizes.sort_unstable_by(f64::total_cmp);
@@ -64,12 +65,12 @@ pub fn of_signs(differences: &[f64], stream: Stream) -> f64 {
     })
 }
 
-/// How far two sums of `values` may differ and still be the same but for rounding.
+/// The tolerance within which two sums of `values` count as equal, since they may differ by rounding errors.
 fn rounding_slack(values: &[f64]) -> f64 {
     16.0 * f64::EPSILON * values.iter().map(|value| value.abs()).sum::<f64>()
 }
 
-/// The number of ways to add `size` of `values` to `sum` and end at least `least` from 0.
+/// The number of subsets of `size` of the `values` whose total, added to `sum`, is at least `threshold` away from 0.
 fn extreme_subsets(values: &[f64], size: usize, sum: f64, least: f64) -> usize {
     if size == 0 {
         return usize::from(sum.abs() >= least);
@@ -79,7 +80,7 @@ fn extreme_subsets(values: &[f64], size: usize, sum: f64, least: f64) -> usize {
         .sum()
 }
 
-/// The p-value from random arrangements, among which the observed one counts too.
+/// The p-value from random arrangements. The observed one is counted among them, so the p-value is never 0.
 fn by_draws(stream: Stream, count_extreme: impl Fn(Stream, u64) -> usize + Sync) -> f64 {
     let batch = |batch: usize| count_extreme(stream.child(batch as u64), (MAX_ARRANGEMENTS / BATCHES) as u64);
     ((0..BATCHES).into_par_iter().map(batch).sum::<usize>() + 1) as f64 / (MAX_ARRANGEMENTS + 1) as f64

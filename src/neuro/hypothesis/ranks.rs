@@ -1,4 +1,4 @@
-//! Tests on ranks. They are exact for small samples without ties, and otherwise normal, as in R.
+//! Tests on ranks. As in R, they are exact for small samples without ties, and otherwise use the normal approximation.
 
 use super::normal_p_value;
 
@@ -81,6 +81,8 @@ fn both_tails(counts: &[i128], statistic: f64) -> f64 {
     (2.0 * counts[..=nearer].iter().sum::<i128>() as f64 / counts.iter().sum::<i128>() as f64).min(1.0)
 }
 
+/// The two-sided p-value of the normal approximation, with a continuity correction. `excess` is the statistic minus its
+/// expected value.
 fn with_continuity(excess: f64, variance: f64) -> f64 {
     if excess.abs() <= 0.5 { 1.0 } else { normal_p_value((excess.abs() - 0.5) / variance.sqrt()) }
 }

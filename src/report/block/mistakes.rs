@@ -1,4 +1,4 @@
-//! What can be wrong with a block, whatever its table holds.
+//! The mistakes that can be found in a block without looking at its table.
 
 use super::{Block, FigureKind, ScaleKind};
 use crate::kind::Mistake;
@@ -86,7 +86,8 @@ impl Block {
         mistakes
     }
 
-    /// Each key that only some figures use, whether it is given, and those figures as kinds and in words.
+    /// For each key that only some figures use: its name, whether the block gives it, the kinds of figure that use it,
+    /// and their names for the message.
     fn keys_of_some_figures(&self) -> [(&'static str, bool, &'static [FigureKind], &'static str); 9] {
         use FigureKind::{Bar, Box, Heatmap, Histogram, Line, Morphology, Network, Scatter};
         [

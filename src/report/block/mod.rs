@@ -38,8 +38,8 @@ pub struct Block {
     pub figure: Option<FigureKind>,
     /// Markdown, shown under the figure or above the table.
     pub caption: Option<String>,
-    /// The rows to show. Each column named must have the value given, or one of a list, or meet
-    /// `{ min, max, matches, not }`. A list also sets the order of its values in a figure.
+    /// The rows to show. Each column that is named must have the given value, or one of a list of values, or meet the
+    /// conditions `{ min, max, matches, not }`. A list also sets the order of its values in a figure.
     #[serde(rename = "where")]
     pub selection: Option<Selection>,
     /// The column, or list of columns, that orders the rows of a table or the categories of a figure. With `-` before
@@ -60,10 +60,11 @@ pub struct Block {
     pub facet_columns: Option<usize>,
     /// Which axes each panel fits to its own data. By default, panels of the same quantity share their axes.
     pub facet_scales: Option<FacetScales>,
-    /// Whether each column of `y` gets a panel of its own. By default they do if their units differ or `color` is given.
+    /// Whether each column of `y` gets a panel of its own. By default it does if the columns' units differ or `color`
+    /// is given.
     pub y_panels: Option<bool>,
-    /// What the error bars or bands around a mean of several rows show. The default is `sd`. With time as `x`, jobs
-    /// are averaged only if it is given.
+    /// What the error bars or bands around a mean of several rows show. The default is `sd`. When `x` is time,
+    /// different jobs are averaged only if this key is given.
     pub error_bars: Option<ErrorBars>,
     /// The title of the horizontal axis. By default it comes from the column's name, with its unit.
     pub x_label: Option<String>,
@@ -134,8 +135,8 @@ pub struct Block {
     /// The columns of a table to show, in order, or the traces to stack in a line figure. By default, all.
     #[schemars(length(min = 1))]
     pub columns: Option<Vec<String>>,
-    /// The most rows of a table to show (50 by default), or the most sorted categories, links, pairs or neurons of a
-    /// figure.
+    /// The most rows of a table to show (50 by default). In a figure, the most categories (with `sort`), links, pairs
+    /// or neurons to show.
     #[schemars(range(min = 1, max = 10000))]
     pub rows: Option<usize>,
     /// The significant digits of the numbers in a table. The default is 3.

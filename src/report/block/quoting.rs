@@ -1,4 +1,4 @@
-//! The parts of a block that tie its words to results: quoted values, and claims with their checks.
+//! The parts of a block that tie its text to results: quoted values, and claims with their checks.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -16,7 +16,7 @@ pub struct QuotedValue {
     /// The rows to read. Without `statistic`, they must all hold the same value.
     #[serde(rename = "where")]
     pub selection: Option<Selection>,
-    /// What to make of the values of several rows. Nulls are left out.
+    /// The statistic that reduces several rows to one value. Nulls are left out.
     pub statistic: Option<Statistic>,
     /// The significant digits of a number. The default is 3.
     #[schemars(range(min = 1, max = 17))]

@@ -20,7 +20,7 @@ impl Extent {
         Self::of([self.low, self.high].into_iter().chain(values))
     }
 
-    /// Zero if there are no numbers.
+    /// The distance from `low` to `high`, or 0 if there are no numbers.
     pub fn length(self) -> f64 {
         (self.high - self.low).max(0.0)
     }
@@ -58,7 +58,7 @@ pub struct Numbers {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Margin {
     None,
-    /// Only what it takes to reach a round number that is close, as time 0 is to the first frame.
+    /// Just enough room to reach a nearby round number, such as time 0 just before the first frame.
     Rounded,
     Both,
     /// Bars stand on zero, so the axis reaches it and has no room beyond it.
@@ -72,7 +72,7 @@ impl Axis {
         if let Ruling::Numbers(numbers) = &self.ruling { Some(numbers) } else { None }
     }
 
-    /// Widens a numeric axis to the values that it can show.
+    /// Widens a numeric axis to include the values. A logarithmic axis ignores those of 0 or less.
     pub fn include(&mut self, values: impl IntoIterator<Item = f64>) {
         if let Ruling::Numbers(numbers) = &mut self.ruling {
             numbers.extent = numbers.extent.with(values.into_iter().filter(|&value| !numbers.is_log || value > 0.0));
@@ -85,7 +85,7 @@ impl Axis {
         }
     }
 
-    /// The axis laid from one pixel to another, left to right or bottom to top.
+    /// The scale that lays this axis between two pixels, which run from left to right or from bottom to top.
     pub fn scale(&self, pixels: [f64; 2]) -> Scale {
         match &self.ruling {
             Ruling::Numbers(numbers) => numbers.scale(pixels),
@@ -139,7 +139,7 @@ impl Numbers {
 /// Turns values into pixels.
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
-    /// Logarithms on a logarithmic scale.
+    /// The values at the two ends, or their logarithms on a logarithmic scale.
     pub ends: [f64; 2],
     pub pixels: [f64; 2],
     pub is_log: bool,
@@ -147,7 +147,8 @@ pub struct Scale {
 
 impl Scale {
     pub fn place(&self, value: f64) -> f64 {
-        /// So far out of the figure that the slope of a line towards it hardly changes.
+        /// Positions are clamped to this many lengths of the axis, which hardly changes the slope of a line towards
+        /// them.
         const FAR: f64 = 1000.0;
         let value = if self.is_log { libm::log10(if value < 0.0 { 0.0 } else { value }) } else { value };
         // Halved so that the difference of two huge numbers is finite.
@@ -174,7 +175,7 @@ impl Scale {
     }
 }
 
-/// A panel's place in the figure.
+/// A panel's area in the figure, with the scales that turn its data into pixels.
 pub struct Frame {
     pub area: Area,
     pub x: Scale,

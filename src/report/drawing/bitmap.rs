@@ -13,9 +13,9 @@ pub struct Bitmap {
 
 impl Bitmap {
     /// Counts the points in each cell of a grid over the area. A cell has the mean colour of its points, and is more
-    /// opaque the more they are.
+    /// opaque the more points it has.
     pub fn of_density(area: Area, [columns, rows]: [usize; 2], points: impl Iterator<Item = (Point, Colour)>) -> Self {
-        /// Few shades compress well.
+        /// The number of levels of opacity. It is small so that the bitmap compresses well.
         const SHADES: f64 = 7.0;
         let (columns, rows) = (columns.max(1), rows.max(1));
         let mut sums = vec![[0u64; 4]; columns * rows];
@@ -25,7 +25,7 @@ impl Bitmap {
             let cell = &mut sums[row * columns + column];
             cell.iter_mut().zip([red, green, blue, 1]).for_each(|(sum, value)| *sum += u64::from(value));
         }
-        // The fullest few cells would otherwise leave all the others pale.
+        // Opacity saturates at the 98th percentile of the counts, or a few very full cells would leave the others pale.
         let mut counts: Vec<u64> = sums.iter().map(|sum| sum[3]).filter(|&count| count > 0).collect();
         counts.sort_unstable();
         let full = counts.get(counts.len() * 98 / 100).map_or(1.0, |&count| count as f64);
@@ -38,7 +38,8 @@ impl Bitmap {
         Self { columns, pixels: sums.iter().map(pixel).collect() }
     }
 
-    /// Some viewers blur a bitmap that they stretch, whatever the file asks, so each cell is repeated to fill its room.
+    /// Repeats each cell so that the bitmap has about as many pixels as `area`. Some viewers blur a bitmap that they
+    /// stretch, whatever the file asks for.
     pub fn enlarged_for(&self, area: Area) -> Self {
         let rows = self.rows();
         let [across, down] =

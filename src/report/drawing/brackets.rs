@@ -6,8 +6,9 @@ use super::colour::{Colour, INK};
 use super::lettering::{Font, LABEL};
 use super::path::Path;
 
-/// From the data, or the label below, to a bracket.
+/// The gap between a bracket and the data or the label below it.
 const CLEARANCE: f64 = 7.0;
+/// The length of the short strokes at a bracket's ends.
 const FOOT: f64 = 3.0;
 const LABEL_HEIGHT: f64 = 13.0;
 
@@ -15,7 +16,7 @@ const LABEL_HEIGHT: f64 = 13.0;
 pub struct Group {
     /// The value on the axis along which the groups stand.
     pub position: f64,
-    /// How many lanes it stands from the middle of its category.
+    /// The group's offset from the middle of its category, in lanes. A lane is the width given to one series.
     pub lane: f64,
     /// The greatest value that its marks reach.
     pub top: f64,
@@ -75,12 +76,13 @@ impl Brackets {
         canvas.stroke(&path, Pen::new(INK.with_opacity(0.85), 0.8));
     }
 
-    /// The scale of the groups, and that of the values.
+    /// The scale along which the groups stand, and then the scale of their values.
     fn scales<'f>(&self, frame: &'f Frame) -> [&'f Scale; 2] {
         if self.is_horizontal { [&frame.y, &frame.x] } else { [&frame.x, &frame.y] }
     }
 
-    /// The narrowest brackets are placed first, each just above all that lies within its span.
+    /// Finds each bracket's height. The narrowest are placed first, each just above the data and the brackets that it
+    /// spans.
     fn placed(&self, frame: &Frame) -> Vec<Placed<'_>> {
         let [along, across] = self.scales(frame);
         let lane_width = (self.lane_width)(along);

@@ -103,9 +103,9 @@ pub enum Mark {
 
 /// One line of text.
 pub struct Text {
-    /// Where it is anchored, at half the height of its capitals.
+    /// The anchor point, which is at half the height of the capitals.
     pub point: Point,
-    /// How far it is turned anticlockwise about that point.
+    /// The anticlockwise rotation about `point`.
     pub degrees: f64,
     pub anchor: Anchor,
     pub font: Font,
@@ -139,13 +139,13 @@ pub struct Canvas {
 
 /// A finished figure.
 pub struct Drawing {
-    /// From the lowest to the topmost.
+    /// The marks in the order of painting, so later ones cover earlier ones.
     pub marks: Vec<Mark>,
     /// The width and the height, in whole pixels.
     pub size: Point,
     /// The width in print, if one was asked for.
     pub width_mm: Option<f64>,
-    /// What it shows, for readers who cannot see it.
+    /// The alternative text, for screen readers.
     pub title: String,
 }
 

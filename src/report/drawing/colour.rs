@@ -29,14 +29,14 @@ pub const PALETTE: [Colour; 10] = [
     rgb(0x332288),
 ];
 
-/// What a block's `colors` may call the colours of the palette.
+/// The names by which a block's `colors` can choose the colours of the palette.
 const NAMES: [&str; 10] = ["blue", "red", "green", "orange", "pink", "sky", "grey", "wine", "olive", "indigo"];
 
-/// Evenly spaced colours, from the lowest value to the highest.
+/// A colour map: evenly spaced colours, from that of the lowest value to that of the highest.
 #[derive(Clone, Copy)]
 pub struct Ramp(&'static [Colour]);
 
-/// Viridis short of its palest end, for lines and points on white.
+/// Viridis without its palest end, for lines and points on white.
 pub const FOR_MARKS: Ramp =
     Ramp(&[rgb(0x440154), rgb(0x414487), rgb(0x2a788e), rgb(0x22a884), rgb(0x7ad151), rgb(0xd2d21b)]);
 /// ColorBrewer's YlGnBu, for cells.
@@ -69,7 +69,7 @@ impl Colour {
         Self(std::array::from_fn(|channel| blend(self.0[channel], other.0[channel])))
     }
 
-    /// The colour for text on this one.
+    /// Black or white, whichever is legible as text on this colour.
     pub fn contrast(self) -> Self {
         let [red, green, blue, _] = self.0.map(f64::from);
         if 0.299 * red + 0.587 * green + 0.114 * blue < 135.0 { WHITE } else { INK }

@@ -9,7 +9,7 @@ use super::ruler::Ruler;
 
 pub const SCREEN_WIDTH: f64 = 760.0;
 const EDGE: f64 = 8.0;
-/// Between neighbouring panels, and before the colour bar.
+/// The gap between neighbouring panels, and before the colour bar.
 const GUTTER: f64 = 12.0;
 const TALLEST_BAR: f64 = 220.0;
 const NARROWEST_PANEL: f64 = 40.0;
@@ -39,17 +39,19 @@ pub struct Chart {
 /// The size that a kind of figure wants for each panel.
 #[derive(Clone, Copy)]
 pub struct Shape {
-    /// The panels side by side.
+    /// The number of panels side by side.
     pub columns: usize,
     /// Whether the user chose `columns`, so that a narrow sheet keeps them as long as they fit at all.
     pub keeps_columns: bool,
     /// The number of consecutive panels that stay one under another, as a raster does over its histogram.
     pub stack: usize,
+    /// The greatest width of a panel, in pixels.
     pub widest: f64,
     /// Whether a panel may grow beyond `widest` to fill a sheet. A drawing to scale would gain nothing.
     pub stretches: bool,
-    /// The height for each unit of width, before it is held within `heights`.
+    /// A panel's height divided by its width, before the height is limited to `heights`.
     pub aspect: f64,
+    /// The least and the greatest height of a panel, in pixels.
     pub heights: [f64; 2],
 }
 
@@ -64,7 +66,7 @@ pub enum Width {
 pub struct Taken {
     pub width: f64,
     pub height: f64,
-    /// The height of what stands above its first panel.
+    /// The height of the legend and the titles above its first panel.
     pub head: f64,
 }
 
@@ -83,12 +85,12 @@ impl Shape {
         Self { columns, keeps_columns: false, stack: 1, widest, stretches: true, aspect, heights }
     }
 
-    /// As few rows as `most` columns allow, filled evenly.
+    /// The number of columns, up to `most`, that puts the panels into the fewest rows and fills these evenly.
     pub fn columns_for(panels: usize, most: usize) -> usize {
         panels.div_ceil(panels.div_ceil(most.max(1)).max(1)).max(1)
     }
 
-    /// For a series in time: the whole width, and one panel under another.
+    /// The shape for time series: panels of the whole width, one under another.
     pub fn strip(height: f64) -> Self {
         Self::new(1, SCREEN_WIDTH, 0.0, [height; 2])
     }
@@ -98,7 +100,7 @@ impl Shape {
     }
 }
 
-/// The size of the panels, and what stands around each at that size.
+/// The size of each panel, and the axes and margins that the panels need at that size.
 struct Grid<'a> {
     width: f64,
     height: f64,
@@ -119,7 +121,7 @@ struct GridCell<'a> {
 }
 
 impl Chart {
-    /// Whether it reads well in a part of a row.
+    /// Whether the chart is small enough to share a row with other charts.
     pub fn is_compact(&self) -> bool {
         self.panels.len() == self.shape.stack && self.shape.widest < SCREEN_WIDTH
     }
@@ -183,7 +185,7 @@ impl Chart {
         }
         let frame = panel.frame(area);
         if [&panel.x, &panel.y].into_iter().filter_map(Axis::numbers).any(|numbers| numbers.limits.is_some()) {
-            // A symbol on a limit stays whole.
+            // The clip is a little larger than the panel, so that a symbol on a limit is not cut.
             canvas.clipped(area.grown(4.0), |canvas| (panel.paint)(canvas, &frame));
         } else {
             (panel.paint)(canvas, &frame);
@@ -217,7 +219,8 @@ impl Chart {
         grid
     }
 
-    /// Labels depend on the panels' size, and that on the room left by the labels, so the size is found in rounds.
+    /// Finds the panels' size for a number of columns. The labels depend on that size, and the size on the room that
+    /// the labels leave, so it takes a few iterations.
     fn grid_of(&self, columns: usize, width: Width) -> Grid<'_> {
         let (room, widest) = match width {
             Width::Exactly(room) if self.shape.stretches => (room, room),
@@ -260,7 +263,7 @@ impl Chart {
         };
         let mut cells: Vec<GridCell> = self.panels.iter().enumerate().map(cell).collect();
         cells.sort_by_key(|cell| (cell.row, cell.column));
-        // Figures of the whole width start at one place, so that times line up down the page.
+        // Figures of the whole width get the same left margin, so that their time axes line up down the page.
         let indent = if self.shape.widest >= SCREEN_WIDTH { 54.0 } else { 0.0 };
         Grid { width, height, columns, indent, cells }
     }

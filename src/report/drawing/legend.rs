@@ -16,7 +16,7 @@ const BAR: f64 = 12.0;
 #[derive(Clone, Copy)]
 pub struct Style {
     pub colour: Colour,
-    /// Series differ in their symbols too, for print without colour.
+    /// The index of the marker's shape. Series differ in shape too, for print without colour.
     pub symbol: usize,
 }
 
@@ -37,7 +37,7 @@ impl Style {
     }
 }
 
-/// What stands before a label.
+/// The small mark that a legend draws before a label.
 #[derive(Clone, Copy)]
 pub enum Sample {
     Patch(Colour),
@@ -49,12 +49,12 @@ pub enum Sample {
     Ring(f64),
 }
 
-/// Keys go above the panels and a colour bar to their right, so that neither hides data.
+/// A figure's legend. Its keys go above the panels and its colour bar to their right, so that neither hides data.
 #[derive(Default)]
 pub struct Legend {
     pub title: String,
     pub keys: Vec<(Sample, String)>,
-    /// Reference lines and other marks, which the title does not cover.
+    /// The keys of reference lines and other marks, to which `title` does not apply.
     pub lines: Vec<(Sample, String)>,
     pub bar: Option<ColourBar>,
 }
@@ -67,7 +67,7 @@ pub struct ColourBar {
 }
 
 impl Legend {
-    /// Draws the keys in rows from `left`, within `width`, and returns the corner opposite the start.
+    /// Draws the keys in rows of at most `width`, from a top left corner, and returns their bottom right corner.
     pub fn draw_keys(&self, canvas: &mut Canvas, [left, top]: Point, width: f64) -> Point {
         let title = (!self.title.is_empty() && !self.keys.is_empty()).then(|| (None, format!("{}:", self.title)));
         let labels: Vec<String> = self.keys.iter().map(|(_, label)| label.clone()).collect();

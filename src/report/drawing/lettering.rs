@@ -33,7 +33,7 @@ impl Font {
         texts.into_iter().map(|text| self.width(text.as_ref())).fold(0.0, f64::max)
     }
 
-    /// The text, with its middle left out if it is too wide. Names in a series tend to differ at their ends.
+    /// The text, with its middle left out if it is too wide. The end is kept, since numbered names differ there.
     pub fn shortened(self, text: &str, width: f64) -> String {
         if self.width(text) <= width {
             return text.to_owned();
@@ -82,7 +82,7 @@ impl Font {
         lines
     }
 
-    /// At most `most` lines, none of them too wide.
+    /// Wraps the text into at most `most` lines, and shortens any that is still too wide.
     pub fn wrapped(self, text: &str, width: f64, most: usize) -> Vec<String> {
         let mut lines = self.broken(text, width);
         if lines.len() > most {

@@ -21,7 +21,7 @@ pub enum Segment {
     Circle(Point, f64),
 }
 
-/// What a format without circles needs in order to follow a path.
+/// Receives a path as lines and Bézier curves, for the formats that have no circles.
 pub trait Tracer {
     fn move_to(&mut self, point: [f32; 2]);
     fn line_to(&mut self, point: [f32; 2]);
@@ -29,7 +29,7 @@ pub trait Tracer {
     fn close(&mut self);
 }
 
-/// A length to a tenth of a pixel. NaN becomes 0.
+/// Rounds a length to a tenth of a pixel. NaN becomes 0.
 pub fn snapped(length: f64) -> f64 {
     (length * 10.0).round() as i64 as f64 / 10.0
 }
@@ -88,7 +88,7 @@ impl Path {
     }
 }
 
-/// Four Bézier curves stay within 0.03% of a circle.
+/// Draws a circle as four Bézier curves, which stay within 0.03% of it.
 fn trace_circle(tracer: &mut impl Tracer, [x, y]: Point, radius: f64) {
     const HANDLE: f64 = 0.5523;
     tracer.move_to(narrowed([x + radius, y]));

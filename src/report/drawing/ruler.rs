@@ -10,7 +10,7 @@ use super::path::Path;
 use super::ticks::{self, Tick};
 
 const TICK: f64 = 4.0;
-/// From the axis to its labels.
+/// The gap between the axis and its labels.
 const GAP: f64 = 7.0;
 
 /// An axis laid along the bottom or the left of a panel, with the panel's corner at pixel 0.
@@ -56,7 +56,8 @@ impl Ruler {
         ruler
     }
 
-    /// Labels are wrapped if that is enough, else slanted, and only every so many are shown if they are too close.
+    /// Labels the categories. Labels are wrapped if they then fit, and are otherwise slanted. If they are still too
+    /// close, only every nth is shown.
     fn label_categories(&mut self, labels: &[String], scale: &Scale, widest_label: f64) {
         let slot = scale.slot();
         let labels =
@@ -76,14 +77,14 @@ impl Ruler {
             self.is_slanted = true;
             (LABEL.size / FRAC_1_SQRT_2, widest_label, 1)
         };
-        // Once some labels must go, the rest need not stand close, least of all those of a count.
+        // If some labels are dropped anyway, the rest are spaced more widely, and most widely if they are numbers.
         let is_count = labels.iter().all(|label| label.parse::<f64>().is_ok());
         let room = if room > slot { room.max(if is_count { 28.0 } else { 18.0 }) } else { room };
         let needed = (room / slot).ceil().max(1.0) as usize;
         let round_steps = (0..10).flat_map(|power| [1, 2, 5].map(|factor| factor * 10usize.pow(power)));
         let every =
             if needed == 1 { 1 } else { round_steps.into_iter().find(|&step| step >= needed).unwrap_or(needed) };
-        // Where the labels count up, the round ones are shown.
+        // If the labels are consecutive numbers, the round ones are shown.
         let is_round = |label: &String| label.parse::<usize>().is_ok_and(|number| number % every == 0);
         let first = labels.iter().take(every).position(is_round).unwrap_or(0);
         let shown = labels.iter().enumerate().skip(first).step_by(every);
@@ -91,14 +92,14 @@ impl Ruler {
             shown.map(|(index, label)| (scale.place(index as f64), LABEL.wrapped(label, width, lines))).collect();
     }
 
-    /// Leaves the labels and the title to a neighbour with the same axis.
+    /// Removes the labels and the title, for a panel whose neighbour shows the same axis.
     pub fn unlabelled(mut self) -> Self {
         self.ticks.iter_mut().for_each(|(_, lines)| lines.clear());
         self.title.clear();
         self
     }
 
-    /// The room that it takes away from the panel.
+    /// The room that the ticks, the labels and the title need, measured outwards from the panel.
     pub fn depth(&self) -> f64 {
         if self.is_hidden { 0.0 } else { self.labels_depth() + self.title.len() as f64 * TITLE.line_height() + 4.0 }
     }

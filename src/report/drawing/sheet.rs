@@ -1,4 +1,4 @@
-//! Puts one chart, or several with their letters, on a sheet of a given width.
+//! Puts one chart, or several with their panel letters, on a sheet: the whole figure, at a given width.
 
 use super::canvas::{Anchor, Canvas, Drawing};
 use super::layout::{Chart, SCREEN_WIDTH, Shape, Width};
@@ -27,7 +27,7 @@ struct Place<'a> {
     width: f64,
 }
 
-/// Without `width_mm`, a lone chart takes the width that it needs on a screen.
+/// Draws the parts in rows. Without `width_mm`, a single chart takes only the width that it needs on a screen.
 pub fn draw(parts: &[Part], width_mm: Option<f64>, title: &str) -> Drawing {
     let mut canvas = Canvas::default();
     if let ([Part { charts, letter: None, .. }], None) = (parts, width_mm) {
@@ -57,7 +57,8 @@ pub fn draw(parts: &[Part], width_mm: Option<f64>, title: &str) -> Drawing {
     canvas.finish([right, bottom], width_mm, title)
 }
 
-/// Parts fill a row from the left. Shares such as 0.33 and 0.67 may add up to a little more than the whole.
+/// Divides the parts into rows, which are filled from the left. A row's shares may add up to a little more than 1,
+/// since users round them.
 fn rows<'a>(parts: &'a [Part<'a>], width: f64) -> Vec<Vec<Place<'a>>> {
     let (mut rows, mut used) = (Vec::new(), f64::INFINITY);
     for (part, share) in parts.iter().zip(shares(parts, width)) {
@@ -72,7 +73,8 @@ fn rows<'a>(parts: &'a [Part<'a>], width: f64) -> Vec<Vec<Place<'a>>> {
     rows
 }
 
-/// Compact charts that follow each other share rows evenly, and any other takes a whole row.
+/// Each part's share of the width. Unless the user gave one, consecutive compact charts share rows evenly, and any
+/// other chart takes a whole row.
 fn shares(parts: &[Part], width: f64) -> Vec<f64> {
     let is_compact = |part: &Part| part.share.is_none() && part.charts.iter().all(|chart| chart.is_compact());
     let (mut shares, least) = (Vec::new(), (NARROWEST_CHOSEN_PART / width).min(1.0));

@@ -9,7 +9,7 @@ pub struct Tick {
     pub label: String,
 }
 
-/// As many ticks as have room for their labels, which stand side by side on a horizontal axis.
+/// Chooses the densest set of round ticks whose labels have room.
 pub fn choose(scale: &Scale, is_whole: bool, is_horizontal: bool) -> Vec<Tick> {
     let fit = |ticks: &[Tick], comfort: f64| {
         let text = if is_horizontal { LABEL.widest(ticks.iter().map(|tick| &tick.label)) + 8.0 } else { 14.0 };
@@ -71,7 +71,7 @@ fn logarithmic(scale: &Scale) -> Vec<Vec<Tick>> {
     within_decades.into_iter().chain([1, 2, 5, 10, 20, 50, 100].map(|every| ticks(&[1.0], every))).collect()
 }
 
-/// "2.5×10⁻⁶".
+/// Writes a number in the form "2.5×10⁻⁶".
 fn scientific(value: f64) -> String {
     const RAISED: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
     let text = format!("{value:.12e}");

@@ -12,7 +12,8 @@ pub static BOLD: LazyLock<Typeface> = LazyLock::new(|| Typeface::new("DejaVuSans
 
 /// The box that stands for a character which the font lacks.
 const MISSING_GLYPH: GlyphId = GlyphId(0);
-/// A viewer of SVG finds such a character in another font. It is usually Chinese or Japanese, and this wide in ems.
+/// The width to leave for a character that the font lacks, in ems. A viewer of SVG takes it from another font, and it
+/// is usually Chinese or Japanese.
 const MISSING_WIDTH: f64 = 1.1;
 
 pub struct Typeface {

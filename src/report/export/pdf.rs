@@ -14,7 +14,7 @@ use crate::report::drawing::path::{Path, Tracer};
 
 const POINTS_PER_MM: f64 = 72.0 / MM_PER_INCH;
 
-/// The file has no date in it, so its bytes are the same on every run.
+/// Writes the drawing as a PDF file. The file has no date in it, so its bytes are the same on every run.
 pub fn pdf(drawing: &Drawing) -> Vec<u8> {
     let [width, height] = drawing.size_mm().map(|length| (length * POINTS_PER_MM) as f32);
     let zoom = width / drawing.size[0] as f32;
@@ -60,7 +60,7 @@ fn list(mut dictionary: pdf_writer::Dict, resources: impl Iterator<Item = (usize
     }
 }
 
-/// PDF keeps an image's opacity in a second, grey image.
+/// Writes a bitmap as two images, since PDF keeps the opacity in a separate grey one.
 fn write_image(pdf: &mut Pdf, next: &mut Ref, bitmap: &Bitmap) -> Ref {
     let [colours, mask] = [(); 2].map(|()| next.bump());
     for (id, channels, space) in [(colours, 0..3, "DeviceRGB"), (mask, 3..4, "DeviceGray")] {

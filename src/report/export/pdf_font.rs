@@ -28,7 +28,7 @@ impl EmbeddedFont {
         Self { typeface, glyphs: GlyphRemapper::new(), characters: BTreeMap::new() }
     }
 
-    /// Two bytes for each character.
+    /// Encodes text as two bytes for each character, and adds its glyphs to the subset that will be embedded.
     pub fn encode(&mut self, text: &str) -> Vec<u8> {
         let code = |character: char| {
             let code = self.glyphs.remap(self.typeface.glyph(character).0);
@@ -80,7 +80,8 @@ impl EmbeddedFont {
     }
 }
 
-/// Six capitals that tell subsets apart, as they must be when several figures are placed in one document.
+/// The six capitals that start the name of a font's subset. Different subsets need different names when several figures
+/// are placed in one document.
 fn tag(subset: &[u8]) -> String {
     let mut checksum = Crc::new();
     checksum.update(subset);

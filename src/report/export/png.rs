@@ -18,7 +18,7 @@ const MAX_PIXELS: f64 = 140e6;
 const RGB: u8 = 2;
 const RGBA: u8 = 6;
 
-/// Fails, with the cause, if the picture would be too large.
+/// Writes the drawing as a PNG file. It fails, with a message for the user, if the picture would be too large.
 pub fn png(drawing: &Drawing, dpi: u32) -> Result<Vec<u8>, String> {
     let pixels_per_mm = f64::from(dpi) / MM_PER_INCH;
     let [width, height] = drawing.size_mm().map(|length| (length * pixels_per_mm).round());
@@ -39,14 +39,14 @@ pub fn png(drawing: &Drawing, dpi: u32) -> Result<Vec<u8>, String> {
     Ok(file([width as usize, height as usize], RGB, &resolution, &lines))
 }
 
-/// The file of a bitmap that goes inside an SVG file.
+/// Encodes a bitmap as PNG, for embedding in an SVG file.
 pub fn of_bitmap(bitmap: &Bitmap) -> Vec<u8> {
     let lines = bitmap.pixels.chunks(bitmap.columns);
     let lines = lines.flat_map(|pixels| [0].into_iter().chain(pixels.iter().flat_map(|pixel| pixel.0)));
     file([bitmap.columns, bitmap.rows()], RGBA, &[], &lines.collect::<Vec<_>>())
 }
 
-/// Each of the `lines` starts with the number of its filter, and 0 is no filter.
+/// Assembles a PNG file. Each scan line in `lines` starts with the number of its filter, where 0 is no filter.
 fn file(size: [usize; 2], colour_type: u8, other_chunks: &[u8], lines: &[u8]) -> Vec<u8> {
     let size = size.map(|length| (length as u32).to_be_bytes());
     let header = chunk(b"IHDR", &[size.as_flattened(), &[8, colour_type, 0, 0, 0]].concat());

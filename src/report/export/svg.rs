@@ -9,7 +9,7 @@ use crate::report::drawing::colour::{Colour, INK};
 use crate::report::drawing::path::{Path, Segment, snapped};
 use crate::text::escape::xml;
 
-/// The file has a white ground, so that it reads on a dark page.
+/// Writes the drawing as an SVG file. It has a white background, so that it can be read on a dark page.
 pub fn svg(drawing: &Drawing) -> String {
     let [width, height] = drawing.size;
     let [shown_width, shown_height] = match drawing.width_mm {

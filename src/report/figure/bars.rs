@@ -18,10 +18,10 @@ use crate::report::drawing::path::Path;
 use crate::table::Column;
 
 const MAX_SERIES: usize = 100;
-/// A box of this many values or fewer shows them all.
+/// A box plot also draws every value as a dot, if it has no more than this many.
 const FEW: usize = 30;
 
-/// Where the marks of one series stand within each category.
+/// The strip that one series takes within each category, where several series stand side by side.
 #[derive(Clone, Copy)]
 struct Lane {
     index: usize,
@@ -69,7 +69,8 @@ pub fn boxes(data: &Data) -> Result<Chart, Mistake> {
     Ok(chart)
 }
 
-/// `marks` takes the points of one series, widens the value axis to them, and says how to draw them.
+/// Makes a bar chart or a box plot. `marks` takes the points of one series, widens the value axis to include them, and
+/// returns their bars or boxes.
 fn chart(data: &Data, mut marks: impl FnMut(&mut [Point], Lane, &mut Axis) -> Marks) -> Result<Chart, Mistake> {
     let (x, measured) = (data.block.x.as_ref(), data.measured_columns(data.block.x.as_deref().unwrap_or_default()));
     let is_text = |name: &String| matches!(data.table.get(name), Some(Column::Text(_)));
@@ -125,7 +126,7 @@ fn chart(data: &Data, mut marks: impl FnMut(&mut [Point], Lane, &mut Axis) -> Ma
     Ok(Chart { panels: plots.plots.into_iter().map(panel).collect(), legend, shape, has_grid: true })
 }
 
-/// Series stand side by side only if some category has more than one.
+/// The number of lanes in each category: one for each series, or just one if no category has several series.
 fn lanes(plot: &Plot) -> usize {
     let categories = plot.series.iter().map(|series| series.points.iter().map(|point| point[0] as usize));
     let mut seen = HashSet::new();
@@ -159,7 +160,7 @@ impl Lane {
         lane_width(if self.is_horizontal { &frame.y } else { &frame.x }, self.count)
     }
 
-    /// How many lanes it stands from the middle of a category.
+    /// The lane's offset from the middle of a category, in widths of a lane.
     fn offset(&self) -> f64 {
         self.index as f64 - (self.count - 1) as f64 / 2.0
     }
@@ -181,7 +182,7 @@ fn draw_bars(canvas: &mut Canvas, frame: &Frame, lane: Lane, means: &[Mean]) {
     for mean in means {
         let place = |aside, value| frame.area.confine(lane.place(frame, mean.x, aside, value));
         bars.rectangle(Area::between(place(-0.47, 0.0), place(0.47, mean.y)));
-        // A bar of no height still differs from no bar.
+        // A mean of 0 gets a line, so that it differs from a missing bar.
         if mean.y == 0.0 {
             zeros.line([place(-0.47, 0.0), place(0.47, 0.0)]);
         }
@@ -210,7 +211,7 @@ fn draw_boxes(canvas: &mut Canvas, frame: &Frame, lane: Lane, groups: &[(f64, Ve
 
         let is_few = values.len() <= FEW;
         let shown = values.iter().filter(|value| is_few || !(low..=high).contains(value)).zip(0..);
-        // Multiples of the golden ratio spread neighbours apart without any random draw.
+        // The dots are jittered by multiples of the golden ratio, which spreads them evenly and needs no seed.
         let aside = |rank: u32| if is_few { ((f64::from(rank) * 0.618 + 0.5).fract() - 0.5) * 0.5 } else { 0.0 };
         let mut points: Vec<Point> = shown.map(|(&value, rank)| place(aside(rank), value)).collect();
         points.dedup_by_key(|point| point.map(f64::round));

@@ -10,13 +10,13 @@ use crate::report::drawing::path::Path;
 const WIDE_BAR: f64 = 6.0;
 
 pub struct Bins {
-    /// In rising order, and one more than the heights.
+    /// The edges in rising order. There is one more edge than there are heights.
     pub edges: Vec<f64>,
     pub heights: Vec<f64>,
 }
 
 impl Bins {
-    /// Bins around their centres, which are given with their heights and in rising order. There is at least one.
+    /// Makes bins from their centres and heights. There must be at least one point, and the centres must rise.
     pub fn around(points: &[Point]) -> Self {
         let inner = points.windows(2).map(|pair| pair[0][0].midpoint(pair[1][0]));
         let last = points.len() - 1;
@@ -67,7 +67,7 @@ fn point(frame: &Frame, edge: f64, height: f64) -> Point {
     frame.area.confine(frame.place([edge, if height.is_nan() { 0.0 } else { height }]))
 }
 
-/// Marks the moment to which the bins are aligned.
+/// Draws a vertical line at 0: the time of the event in a PSTH, or lag 0 in a correlogram.
 pub fn draw_zero(canvas: &mut Canvas, frame: &Frame) {
     if frame.x.shows(0.0) {
         let line = [frame.area.top, frame.area.bottom()].map(|y| [frame.x.place(0.0), y]);

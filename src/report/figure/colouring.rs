@@ -27,14 +27,14 @@ impl Colouring {
         Self { styles: vec![Style { colour, symbol: 0 }], ..Self::listed(String::new(), Vec::new()) }
     }
 
-    /// A style for each label, which no column chooses.
+    /// A style for each label, for series that do not come from the values of a column.
     pub fn listed(title: String, labels: Vec<String>) -> Self {
         let count = labels.len();
         let styles = (0..count).map(|index| if count <= PALETTE.len() { nth(index) } else { graded(index, count) });
         Self { styles: styles.collect(), labels, title, source: None, bar: None }
     }
 
-    /// By the block's `color`, or else all in one colour.
+    /// Colours the rows by the block's `color`, or without one gives them all the colour `otherwise`.
     pub fn of(data: &Data, otherwise: Colour) -> Result<Self, Mistake> {
         data.block.color.as_ref().map_or_else(|| Ok(Self::plain(otherwise)), |name| Self::by(data, name))
     }
@@ -43,7 +43,7 @@ impl Colouring {
         Ok(Self::by_levels(data, name, data.levels(&data.table, "color", name)?))
     }
 
-    /// By a column whose distinct values are `levels`.
+    /// Colours the rows by the column `name`, whose distinct values are `levels`.
     pub fn by_levels(data: &Data, name: &str, levels: Levels) -> Self {
         let (title, count) = (data.title(Channel::Colour, name), levels.len());
         let wants_bar = count > PALETTE.len() || data.limits(Channel::Colour).is_some() || data.is_log(Channel::Colour);
@@ -70,7 +70,7 @@ impl Colouring {
         Self { source: Some((name.to_owned(), levels)), ..colouring }
     }
 
-    /// Applies the block's `colors`, which knows each style by one of `names`.
+    /// Applies the block's `colors`. `names` has, for each style, the name under which `colors` may list it.
     pub fn with_chosen_colours(mut self, data: &Data, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let Some(chosen) = &data.block.colors else { return self };
         for (style, name) in self.styles.iter_mut().zip(names) {

@@ -1,4 +1,4 @@
-//! What a figure is drawn from: the selected rows, read as its block asks.
+//! The input of a figure: the selected rows, and the titles, scales and order that its block asks for.
 
 use std::borrow::Cow;
 use std::cell::RefCell;
@@ -23,7 +23,7 @@ pub struct Data<'a> {
     pub axes: &'a [String],
     /// The fields of the sweep among its columns.
     pub fields: Vec<String>,
-    /// The step's `neurons`, if it has them, as far as the block's `where` admits them.
+    /// The rows of the step's `neurons` output that the block's `where` selects, if the step has that output.
     pub neurons: Option<Table>,
     pub tests: Option<Tests>,
     results: &'a dyn Results,
@@ -85,7 +85,7 @@ impl<'a> Data<'a> {
         own.into_iter().flat_map(|step| &step.upstream).map(String::as_str)
     }
 
-    /// Whether a column tells jobs apart.
+    /// Whether a column is an axis or a field of the sweep.
     pub fn is_of_sweep(&self, name: &str) -> bool {
         self.axes.iter().chain(&self.fields).any(|own| own == name)
     }
@@ -105,7 +105,8 @@ impl<'a> Data<'a> {
         self.related_by(key, reference, |name| name == "neuron" || self.is_of_sweep(name))
     }
 
-    /// The rows of another result that pass the block's `where` in the columns for which it `applies`.
+    /// The rows of another result that pass the block's `where`. Only the conditions on columns for which `applies` is
+    /// true are tested.
     pub fn related_by(
         &self,
         key: &'static str,
@@ -132,7 +133,7 @@ impl<'a> Data<'a> {
         self.block.y.as_ref().map_or(&[], |names| names.as_slice())
     }
 
-    /// The numeric columns that the block and the sweep give no other part.
+    /// The numeric columns other than `x`, the axes and fields of the sweep, and the block's `facet` and `color`.
     pub fn measured_columns(&self, x: &str) -> Vec<String> {
         let facets = self.block.facet.iter().flat_map(|names| names.as_slice());
         let taken: Vec<&String> = self.axes.iter().chain(&self.fields).chain(facets).chain(&self.block.color).collect();
@@ -141,7 +142,7 @@ impl<'a> Data<'a> {
         columns.map(|(name, _)| name.to_owned()).collect()
     }
 
-    /// The block's own word for a column.
+    /// The name that the block's `labels` gives a column.
     pub fn label(&self, name: &str) -> Option<String> {
         self.block.labels.as_ref()?.get(name).cloned()
     }
@@ -176,7 +177,7 @@ impl<'a> Data<'a> {
         self.limits(channel).is_none_or(|[low, high]| (low..=high).contains(&value))
     }
 
-    /// The scale for a column, spanning nothing yet.
+    /// The numeric scale for a column. Its extent is still empty.
     pub fn scale(&self, channel: Channel, name: &str) -> Numbers {
         Numbers {
             quantity: name.to_owned(),
@@ -188,7 +189,7 @@ impl<'a> Data<'a> {
         }
     }
 
-    /// The axis for a column, spanning nothing yet.
+    /// The numeric axis for a column. Its extent is still empty.
     pub fn numeric_axis(&self, channel: Channel, name: &str) -> Axis {
         Axis { title: self.title(channel, name), ruling: Ruling::Numbers(self.scale(channel, name)) }
     }

@@ -37,7 +37,8 @@ impl Events {
         (Sample::Tick(COLOUR), "Events".to_owned())
     }
 
-    /// A row of times for each neuron in a panel, whose table has either a `neuron` column or the neurons as `ys`.
+    /// The times of the events of each neuron in a panel. The neurons are the values of the panel's `neuron` column, or
+    /// else the columns `ys`.
     pub fn of_panel(&self, data: &Data, facet: &Facet, ys: &[String]) -> Vec<Vec<f64>> {
         let mut neurons = ys.to_vec();
         if let Ok(names) = facet.table.texts("neuron") {

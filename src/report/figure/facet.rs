@@ -15,34 +15,37 @@ const MAX_PANELS: usize = 48;
 /// The most jobs that get a panel each when the block asks for no `facet`.
 const MAX_JOBS: usize = 6;
 
+/// The rows of one panel.
 #[derive(Clone)]
 pub struct Facet {
     pub title: String,
     pub table: Arc<Table>,
-    /// The name and the value of each column that sets it apart.
+    /// The name and the value of each column by which the rows were split.
     labels: Vec<(String, String)>,
 }
 
 pub struct Facets {
     pub all: Vec<Facet>,
-    /// With several facet columns that give a full grid, the number of values of the last.
+    /// The number of panels side by side, if several facet columns give a full grid. It is the number of values of the
+    /// last of those columns.
     pub across: Option<usize>,
 }
 
 impl Facet {
-    /// The facet at one level of each column. Its title is made of the first columns, for which there are `titles`.
+    /// The facet that has the level `key[i]` of the column `names[i]`. `titles` has the title of each level, for as
+    /// many of the first columns as go into the facet's title.
     fn new(names: &[&str], levels: &[Levels], titles: &[Vec<String>], key: &[usize], table: Table) -> Self {
         let parts: Vec<&str> = key.iter().zip(titles).map(|(&level, titles)| titles[level].as_str()).collect();
         let label = |part: usize| (names[part].to_owned(), levels[part].values.cell(key[part]).to_string());
         Self { title: parts.join(", "), table: Arc::new(table), labels: (0..key.len()).map(label).collect() }
     }
 
-    /// The same facet, no longer set apart by one column.
+    /// The same facet without its label for `column`, so that [`Self::rows_of`] ignores that column.
     pub fn without(&self, column: &str) -> Self {
         Self { labels: self.labels.iter().filter(|(name, _)| name != column).cloned().collect(), ..self.clone() }
     }
 
-    /// The rows of another table that agree with this facet in the columns that set it apart.
+    /// The rows of another table that have this facet's labels, in those of its columns that the table has.
     pub fn rows_of(&self, other: &Table) -> Table {
         let mut rows: Vec<usize> = (0..other.rows()).collect();
         for (label, texts) in self.labels.iter().filter_map(|(name, label)| Some((label, other.texts(name).ok()?))) {
@@ -53,8 +56,9 @@ impl Facet {
 }
 
 impl Data<'_> {
-    /// A facet for each value of the block's `facet`, in which the rows of different jobs are averaged. That needs the
-    /// user's word where `x` is time, since two recordings have nothing in common at the same moment.
+    /// A facet for each value of the block's `facet`, within which the rows of different jobs are averaged. Default
+    /// views keep jobs apart instead. So do figures whose `x` is time, unless the block gives `error_bars`, since two
+    /// recordings have nothing in common at the same moment.
     pub fn facets(&self, x: Option<&str>) -> Result<Facets, Mistake> {
         if self.outline.default_views || (x.is_some_and(is_time) && self.block.error_bars.is_none()) {
             return self.facets_by_job();
@@ -62,7 +66,8 @@ impl Data<'_> {
         self.split(Vec::new())
     }
 
-    /// Also splits along those axes of the sweep that the figure does not show in another way.
+    /// A facet for each value of the block's `facet`, and of each axis of the sweep that the figure does not show in
+    /// another way.
     pub fn facets_by_job(&self) -> Result<Facets, Mistake> {
         self.split(self.unshown_axes()?)
     }
@@ -89,7 +94,7 @@ impl Data<'_> {
         Ok(groups.into_iter().take(most).map(facet).collect())
     }
 
-    /// The axes along which the selected jobs differ, and which the block gives no part in the figure.
+    /// The axes along which the selected jobs differ, and which the block does not use as `x`, `y`, `color` or `facet`.
     fn unshown_axes(&self) -> Result<Vec<&String>, Mistake> {
         let shown =
             || self.facet_columns().iter().chain(self.y_columns()).chain(&self.block.x).chain(&self.block.color);
@@ -113,8 +118,8 @@ impl Data<'_> {
         Some(facet.rows_of(self.neurons.as_ref()?))
     }
 
-    /// The table whose values of some columns get a panel. A job with no spike or no link has no row of its own, and
-    /// its neurons give it one.
+    /// The table in which the values of the facet columns `names` are looked up. For rasters and networks it is
+    /// `neurons`, so that a job with no spikes or no links still gets a panel.
     fn roster(&self, names: &[&str]) -> &Table {
         let shows_neurons = matches!(self.block.figure, Some(FigureKind::Raster | FigureKind::Network));
         let are_axes = names.iter().all(|name| self.is_of_sweep(name));

@@ -20,7 +20,7 @@ use crate::report::drawing::path::Path;
 use crate::report::wording::rounded_alike;
 
 const MAX_CELLS_A_SIDE: usize = 400;
-/// More cells than this are a bitmap.
+/// A grid of more cells than this is drawn as a bitmap.
 const MAX_RECTANGLES: usize = 900;
 
 /// One panel's cells, row by row from the top. NaN marks a cell with no value.
@@ -33,11 +33,11 @@ struct Grid {
     highlighted: BTreeSet<usize>,
 }
 
-/// One direction of the grid.
+/// The columns or the rows of a grid.
 struct Side {
     axis: Axis,
     cells: usize,
-    /// The number of neighbouring values in each cell.
+    /// How many neighbouring values are averaged into each cell. It is 1 unless there are too many to draw.
     together: usize,
     /// The values on the axis at the start of the first cell and the end of the last.
     ends: [f64; 2],
@@ -188,7 +188,8 @@ impl Grid {
 }
 
 impl Side {
-    /// Many evenly spaced numbers, such as times, get a numeric axis.
+    /// Lays out the cells of a column's values. Many evenly spaced numbers, such as times, get a numeric axis, and
+    /// anything else gets categories.
     fn of(data: &Data, channel: Channel, name: &str, levels: &Levels) -> Self {
         let together = levels.len().div_ceil(MAX_CELLS_A_SIDE).max(1);
         let cells = levels.len().div_ceil(together).max(1);

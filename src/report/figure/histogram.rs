@@ -15,10 +15,10 @@ use crate::text::{self, rounded};
 const MAX_BINS: f64 = 2000.0;
 const MAX_AUTOMATIC_BINS: f64 = 60.0;
 const MAX_SERIES: usize = 24;
-/// A value this share of a bin below an edge is on it, as 0.3 is on an edge of bins of 0.1.
+/// The tolerance for rounding, as a share of a bin. It puts 0.3 on an edge of bins of 0.1, and not just below it.
 const SLACK: f64 = 1e-9;
 
-/// Equal bins. On a logarithmic axis they divide the logarithms.
+/// Bins of equal width. On a logarithmic axis, `start` and `width` are in powers of ten.
 #[derive(Clone, Copy)]
 struct Binning {
     start: f64,
@@ -83,7 +83,8 @@ fn to_scale(data: &Data, value: f64) -> f64 {
 }
 
 impl Binning {
-    /// `bins` divides the range exactly. Other bins start at the lower limit, or else at a multiple of their width.
+    /// Chooses the bins. The block's `bins` divides the range of the values exactly. Otherwise the bins start at the
+    /// lower limit of the axis, or at a multiple of their width.
     fn choose(data: &Data, values: &[f64]) -> Result<Self, Mistake> {
         let mut sorted: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
         sorted.sort_by(f64::total_cmp);
@@ -106,11 +107,12 @@ impl Binning {
         let are_whole = !data.is_log(Channel::X) && sorted.iter().all(|value| value.fract() == 0.0);
         let usual = || round_width(&sorted, length).max(if are_whole { 1.0 } else { f64::MIN_POSITIVE });
         let width = data.block.bin_width.unwrap_or_else(usual);
-        // A bin for each whole number stands over that number.
+        // Bins of width 1 for whole numbers are centred on those numbers.
         let shift = if are_whole && width == 1.0 { 0.5 } else { 0.0 };
         let start = if limits.is_some() && shift == 0.0 { low } else { (low / width + SLACK).floor() * width - shift };
         let reach = (extent.high - start) / width;
-        // The greatest of some counts gets a bin of its own, and that of some measurements closes the last bin.
+        // A maximum that lies on an edge starts a new bin if the values are whole, and otherwise goes into the last
+        // bin.
         let count =
             if are_whole && limits.is_none() { (reach + SLACK).floor() + 1.0 } else { (reach - SLACK).ceil().max(1.0) };
         if count > MAX_BINS {
@@ -119,7 +121,7 @@ impl Binning {
         Ok(Self { start, width, count: count as usize })
     }
 
-    /// A bin holds its lower edge, and the last one its upper edge too.
+    /// The index of a value's bin. A bin includes its lower edge, and the last bin its upper edge too.
     fn bin(&self, value: f64) -> usize {
         (((value - self.start) / self.width + SLACK) as usize).min(self.count - 1)
     }
@@ -130,7 +132,8 @@ impl Binning {
     }
 }
 
-/// The narrower of Sturges's width and that of Freedman and Diaconis, as the nearest of 1, 2 or 5 times a power of ten.
+/// The default width: the narrower of those given by the rules of Sturges and of Freedman and Diaconis, rounded to 1, 2
+/// or 5 times a power of ten.
 fn round_width(sorted: &[f64], length: f64) -> f64 {
     let count = sorted.len() as f64;
     let [lower, _, upper] = Quartiles::of(sorted).quartiles;

@@ -28,7 +28,7 @@ impl<'a> From<Cell<'a>> for Key<'a> {
             Cell::Null => Self::Null,
             Cell::Bool(value) => Self::Bool(value),
             Cell::Int(value) => Self::Int(value),
-            // Adding zero makes one value of the two zeros.
+            // Adding 0 turns -0 into 0.
             Cell::Float(value) => Self::Float((value + 0.0).to_bits()),
             Cell::Text(text) => Self::Text(text),
         }
@@ -36,7 +36,8 @@ impl<'a> From<Cell<'a>> for Key<'a> {
 }
 
 impl Levels {
-    /// The `listed` values come first. Then numbers rise, text is in order of first appearance, and null is last.
+    /// Finds a column's distinct values. Those in `listed` come last, in that order. Before them, numbers are in rising
+    /// order, text is in order of first appearance, and null follows both.
     pub fn of(column: &Column, listed: &[Scalar]) -> Self {
         let mut first_rows: Vec<usize> = if let Column::Text(texts) = column {
             let mut is_seen = vec![false; texts.labels.len() + 1];
@@ -94,7 +95,7 @@ impl Levels {
         texts.codes.iter().map(|&code| *by_code.get(code as usize).unwrap_or(&of_null)).collect()
     }
 
-    /// Numbers get as few digits as keep them apart.
+    /// The text of each level. Numbers get just enough digits to differ from each other.
     pub fn labels(&self) -> Vec<String> {
         let with_digits = |digits: usize| -> Vec<String> {
             let label = |cell: Cell| match cell {

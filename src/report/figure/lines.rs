@@ -15,7 +15,7 @@ use crate::report::drawing::path::Path;
 use crate::report::wording::is_time;
 
 const MAX_SERIES: usize = 100;
-/// Up to this many points in a line get symbols and error bars, and more get a band.
+/// Lines of up to this many points get symbols and error bars, and longer ones get an error band.
 const FEW: usize = 30;
 
 struct Line {
@@ -25,21 +25,22 @@ struct Line {
     means: Vec<Mean>,
 }
 
-/// Sets the lines of a panel side by side.
+/// Shifts the lines of a panel sideways by a few pixels each, so that their error bars do not overlap.
 #[derive(Clone)]
 struct Dodge {
-    /// The distinct values of `x` in rising order. With none, the lines stay in place.
+    /// The distinct values of `x` in rising order. If the list is empty, the lines are not shifted.
     positions: Vec<f64>,
     lanes: usize,
 }
 
 impl Dodge {
-    /// How many lanes a line stands from its true position.
+    /// A line's offset from its true position, in widths of a lane.
     fn offset(&self, lane: usize) -> f64 {
         lane as f64 - (self.lanes as f64 - 1.0) / 2.0
     }
 
-    /// The lanes take at most half of the gap between two positions, and stay within the margin of the axis.
+    /// The pixels between neighbouring lines. Together the lines take at most half of the gap between two positions,
+    /// and stay within the margin of the axis.
     fn lane_width(&self, scale: &Scale) -> f64 {
         let gaps = self.positions.windows(2).map(|pair| scale.place(pair[1]) - scale.place(pair[0]));
         let room = gaps.fold(scale.length() * 0.2, f64::min) / 2.0;
@@ -103,7 +104,7 @@ fn panel(data: &Data, mut plot: Plot, lines: Vec<Line>, is_sparse: bool, ticks: 
         }
     }
     let mut brackets = significance::brackets(data, &plot.comparisons, &spots);
-    // Among several lines, the colour says to which one a narrow bracket leads.
+    // With more than two lines, a bracket's label takes the colour of the line at its second end.
     for bracket in brackets.iter_mut().filter(|_| lines.len() > 2) {
         bracket.colour = plot.series[spots[bracket.ends[1]].series].style.colour;
     }
@@ -208,7 +209,7 @@ pub fn trace(frame: &Frame, points: impl Iterator<Item = Point>) -> Path {
     path
 }
 
-/// Leaves out the inner points of level stretches.
+/// Leaves out the inner points of horizontal stretches, which keeps the file small.
 fn without_flats(run: &[Point]) -> impl Iterator<Item = Point> {
     let height = |index: usize| run.get(index).map(|point| (point[1] * 10.0).round());
     let is_inner =

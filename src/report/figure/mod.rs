@@ -40,7 +40,7 @@ const DASHES: [&[f32]; 4] = [&[6.0, 4.0], &[1.5, 3.0], &[9.0, 3.0, 2.0, 3.0], &[
 
 pub struct Figure {
     pub chart: Chart,
-    /// What it shows, for readers who cannot see it.
+    /// The alternative text, for screen readers. It is also the default caption.
     pub description: String,
     /// Sentences for the caption: what the marks mean, and what was left out.
     pub notes: Vec<String>,
@@ -90,6 +90,7 @@ fn share_axes(panels: &mut [Panel], scales: FacetScales) {
     }
 }
 
+/// Gives the axes of the same quantity the same extent.
 fn share(axes: Vec<&mut Axis>) {
     let all: Vec<_> = axes.iter().filter_map(|axis| axis.numbers()).cloned().collect();
     for axis in axes {
@@ -99,6 +100,7 @@ fn share(axes: Vec<&mut Axis>) {
     }
 }
 
+/// A reference line.
 #[derive(Clone, Copy)]
 enum Guide {
     AtX(f64),
@@ -143,7 +145,7 @@ fn add_reference_lines(chart: &mut Chart, block: &Block) {
 }
 
 impl Guide {
-    /// Widens the axes to show the line, and says whether they are numeric, as it needs.
+    /// Widens the axes to show the line. Returns false if the line cannot be drawn, because its axis is not numeric.
     fn make_room(self, x: &mut Axis, y: &mut Axis) -> bool {
         let (axis, at) = match self {
             Self::AtX(at) => (x, at),
@@ -167,7 +169,7 @@ impl Guide {
             Self::AtX(at) => vec![[at, y.low], [at, y.high]],
             Self::AtY(at) => vec![[x.low, at], [x.high, at]],
             Self::Diagonal => {
-                // It bends if only one axis is logarithmic.
+                // The diagonal is curved if only one axis is logarithmic.
                 let pieces = if frame.x.is_log == frame.y.is_log { 1 } else { 200 };
                 let (low, high) = (x.low.max(y.low), x.high.min(y.high));
                 (0..=pieces).map(|piece| [low + (high - low) * f64::from(piece) / f64::from(pieces); 2]).collect()

@@ -79,7 +79,7 @@ fn ends(segments: &[Segment]) -> Vec<Point> {
 }
 
 fn draw(canvas: &mut Canvas, area: Area, segments: &[Segment]) {
-    // The cell's outline, and not only its axis, must fit.
+    // The segments' radii must fit into the panel too, and not only their centre lines.
     let corners = |segment: &Segment| {
         segment.ends.map(|[x, y]| [-1.0, 1.0].map(|side| [x + side * segment.radius_um, y + side * segment.radius_um]))
     };
@@ -87,7 +87,8 @@ fn draw(canvas: &mut Canvas, area: Area, segments: &[Segment]) {
     let drawing = Area { height: area.height - FOOT, ..area };
     let has_labels = segments.iter().any(|segment| segment.label.is_some());
     let plane = Plane::fitting(&outline, drawing.grown(if has_labels { -16.0 } else { -2.0 }));
-    // In fifths of a pixel. Segments that fall on the same half pixels are drawn once, and the widest last.
+    // Segments are grouped by their width in fifths of a pixel, so the widest are drawn last. Those whose ends fall on
+    // the same half pixels are drawn once.
     let mut strokes: BTreeMap<(u32, Colour), BTreeSet<[[i32; 2]; 2]>> = BTreeMap::new();
     for segment in segments {
         let fifths = (10.0 * segment.radius_um * plane.zoom).round().max(4.0) as u32;

@@ -87,7 +87,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     Ok(Chart { panels: networks.into_iter().zip(looks).map(panel).collect(), legend, shape, has_grid: false })
 }
 
-/// Without `linked`, a pair is linked unless its weight is 0 or null.
+/// The rows that are links. In a table without `linked`, a pair is linked unless its weight is 0 or null.
 fn linked_rows(edges: &Table) -> Result<Vec<usize>, Mistake> {
     let marks = ["linked", "weight"].into_iter().find(|name| edges.get(name).is_some());
     let marks = marks.map(|name| numbers(edges, "table", name)).transpose()?;
@@ -110,7 +110,8 @@ fn links(edges: &Table, nodes: &Nodes, colouring: &Colouring) -> Result<Vec<Link
     Ok(linked_rows(edges)?.into_iter().filter_map(link).collect())
 }
 
-/// Whether the links have equal ones coming back. A few may lack theirs where a symmetric measure was cut at a rank.
+/// Whether the network is undirected, so that each link has an equal one in the opposite direction. A few of the
+/// weakest links may lack theirs, as when only the strongest n pairs of a symmetric measure were kept.
 fn are_mutual(links: &[Link]) -> bool {
     let by_ends: HashMap<_, _> = links.iter().map(|link| (link.ends, link)).collect();
     let is_mutual = |link: &&Link| {

@@ -15,7 +15,7 @@ use crate::report::drawing::legend::{Legend, Sample, Style};
 use crate::table::{Cell, Column, Table};
 use crate::text::{self, rounded};
 
-/// What can be counted from the links themselves.
+/// The measures of a node that the figure can compute from the links, if no table has them.
 const COUNTED: [&str; 4] = ["degree", "in_degree", "out_degree", "strength"];
 const SMALLEST_RADIUS: f64 = 2.0;
 const MAX_MODULES: f64 = 6.0;
@@ -36,7 +36,8 @@ pub struct Looks {
 }
 
 impl Nodes {
-    /// The step's own neurons, or those that the edges name if it lacks some of them.
+    /// The neurons of the step's `neurons` table. If that lacks some that the edges name, the edges' neurons are used
+    /// instead, without positions.
     pub fn of(data: &Data, facet: &Facet) -> Result<Self, Mistake> {
         let ends = [column(&facet.table, "table", "source")?, column(&facet.table, "table", "target")?];
         if let Some(listed) = data.neurons_of(facet) {
@@ -61,7 +62,7 @@ fn positions(listed: &Table, places: &[Option<u32>], count: usize) -> Option<Vec
     (are_spread && positions.as_flattened().iter().all(|value| value.is_finite())).then_some(positions)
 }
 
-/// The looks of each network's nodes, on scales that all share and that are added to the legend.
+/// The sizes and colours of each network's nodes. All networks share the same scales, which are added to the legend.
 pub fn looks(data: &Data, networks: &[Network], is_directed: bool, legend: &mut Legend) -> Result<Vec<Looks>, Mistake> {
     let mut looks: Vec<Looks> = networks.iter().map(|_| Looks::default()).collect();
     if let Some(name) = &data.block.node_color {
@@ -101,7 +102,8 @@ pub fn looks(data: &Data, networks: &[Network], is_directed: bool, legend: &mut 
     Ok(looks)
 }
 
-/// For each network, a value for each node: from the first table of nodes that has the column, or else counted.
+/// For each network, the value of `name` at each node. It comes from the first table of nodes that has that column, or
+/// else is computed from the links.
 fn values(
     data: &Data,
     key: &'static str,
@@ -131,7 +133,8 @@ fn values(
     networks.iter().map(of).collect()
 }
 
-/// The block's `nodes`; or the `nodes` of the step itself and of the steps that take it, and its `neurons`.
+/// The tables that may hold values of the nodes. That is the block's `nodes` if it has one. Otherwise they are the
+/// `nodes` outputs of the drawn step and of the steps that use it, and then its `neurons`.
 fn node_tables(data: &Data) -> Result<Vec<Table>, Mistake> {
     if let Some(reference) = &data.block.nodes {
         return Ok(vec![data.related("nodes", reference)?]);
@@ -142,7 +145,7 @@ fn node_tables(data: &Data) -> Result<Vec<Table>, Mistake> {
     Ok(found.chain(data.neurons.clone()).collect())
 }
 
-/// A link that goes both ways in an undirected network counts once for each of its ends.
+/// The degree or the strength of each node. In an undirected network, a link counts once for each of its ends.
 fn counted(network: &Network, name: &str, is_directed: bool) -> Column {
     let (mut sums, mut seen) = (vec![0.0; network.nodes.names.len()], HashSet::new());
     for link in &network.links {
@@ -160,7 +163,8 @@ fn counted(network: &Network, name: &str, is_directed: bool) -> Column {
     Column::floats(sums)
 }
 
-/// The number of a module is only its name. The modules come largest first, and the small ones share one colour.
+/// Turns the numbers of modules into categories. Modules are numbered from the largest, and all after the first few, or
+/// with a single neuron, become "other".
 fn module_names(numbers: &Column) -> Column {
     let is_shared = |cell: Cell| numbers.cells().filter(|&other| other == cell).nth(1).is_some();
     let name = |cell: Cell| match cell.number() {

@@ -25,7 +25,7 @@ impl Plane {
         Self { zoom: if zoom.is_finite() { zoom } else { 1.0 }, middle, centre: area.centre() }
     }
 
-    /// The positions' y runs up the page.
+    /// The pixel of a position. Positions have y upwards, and pixels downwards.
     pub fn place(&self, [x, y]: Point) -> Point {
         [self.centre[0] + (x - self.middle[0]) * self.zoom, self.centre[1] - (y - self.middle[1]) * self.zoom]
     }
@@ -43,8 +43,9 @@ pub struct Label {
     pub name: String,
 }
 
-/// Each name goes where it covers no disc or other name and the fewest points of `ink`, by preference on the side away
-/// from the centre. A name with no such place is left out. A pale ground keeps it readable over lines.
+/// Writes each name beside its disc, where it covers no disc or other name and the fewest of the points in `ink`. The
+/// side away from the centre is preferred, and a name with no free place is left out. A pale background keeps names
+/// legible over lines.
 pub fn draw_labels(canvas: &mut Canvas, area: Area, labels: &[Label], ink: &[Point], font: Font) {
     const SIDES: [Point; 8] =
         [[1.0, 0.0], [-1.0, 0.0], [0.0, -1.0], [0.0, 1.0], [1.0, -1.0], [-1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]];

@@ -18,7 +18,7 @@ use crate::report::drawing::legend::{Sample, Style};
 use crate::table::Table;
 
 const MAX_NEURONS: usize = 6;
-/// Any other column of the table that is not of the sweep is a condition.
+/// The columns that every `psth` table has. Any other column, apart from the sweep's, is a condition of the trials.
 const OWN_COLUMNS: [&str; 4] = ["neuron", "time_s", "rate_hz", "sem_hz"];
 
 /// The spikes of one neuron, each at its time and its trial's row.
@@ -34,7 +34,8 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let unshown: Vec<&str> = conditions.iter().copied().filter(|name| !is_faceted(name)).collect();
     let coloured = data.block.color.as_deref().or(unshown.first().copied());
     let colouring = coloured.map_or(Ok(Colouring::plain(PALETTE[6])), |name| Colouring::by(data, name))?;
-    // A condition that has neither the colours nor a facet gets panels of its own, so that no two are averaged.
+    // A condition that is shown by neither `color` nor `facet` gets panels of its own, so that conditions are never
+    // averaged.
     let split: Vec<&str> = unshown.into_iter().filter(|&name| Some(name) != coloured).collect();
     let facets = data.facets_by(&[&["neuron"], &split[..]].concat(), MAX_NEURONS)?;
 
@@ -78,7 +79,8 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     Ok(Chart { panels, legend: colouring.legend(data, |style| Sample::Patch(style.colour)), shape, has_grid: false })
 }
 
-/// Every trial in which any neuron fires has a row, so the neurons' rasters line up. Trials of one colour are together.
+/// One neuron's raster. Every trial in which any neuron fires gets a row, so that the neurons' rasters line up. Trials
+/// of one colour are kept together.
 fn raster(facet: &Facet, spikes: &Table, colouring: &Colouring) -> Result<Raster, Mistake> {
     let trials_of = |table: &Table| {
         let trials = numbers(table, "table", "trial")?.iter().map(|&trial| trial as i64).collect::<Vec<_>>();
@@ -95,7 +97,7 @@ fn raster(facet: &Facet, spikes: &Table, colouring: &Colouring) -> Result<Raster
     Ok(Raster { trials: rows.len().max(1), spikes })
 }
 
-/// One condition is drawn as bars, and several as lines with their standard errors.
+/// The panel of one neuron's PSTH. One condition is drawn as bars, and several as lines with their standard errors.
 fn rates(data: &Data, facet: &Facet, colouring: &Colouring) -> Result<Panel, Mistake> {
     let table = &facet.table;
     let (times, rates) = (numbers(table, "table", "time_s")?, numbers(table, "table", "rate_hz")?);

@@ -51,7 +51,7 @@ fn raster(data: &Data, facet: &Facet, colouring: &Colouring) -> Result<Raster, M
     let x_name = data.block.x.as_deref().unwrap_or("time_s");
     let y_name = data.y_columns().first().map_or("neuron", String::as_str);
     let (times, owners) = (numbers(&facet.table, "x", x_name)?, column(&facet.table, "y", y_name)?);
-    // The step's own list has the silent neurons too.
+    // The step's `neurons` table is preferred, since it lists the silent neurons too.
     let listed = data.neurons_of(facet).filter(|_| y_name == "neuron");
     let mut levels = data.levels(listed.as_ref().unwrap_or(&facet.table), "y", y_name)?;
     let mut places = levels.places(owners);

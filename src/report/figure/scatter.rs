@@ -60,7 +60,8 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     Ok(Chart { panels: plots.plots.into_iter().map(panel).collect(), legend, shape, has_grid: true })
 }
 
-/// The line has the colour of its points if they share one. It comes in pieces where a logarithmic axis bends it.
+/// The colour and the points of a fitted line. It has the colour of its data if they are of one series. On a
+/// logarithmic axis it is curved, and so has many points.
 fn fitted_line(data: &Data, fit: &Fit, series: &[Series]) -> (Colour, Vec<Point>) {
     let own = fit.spots[0].series;
     let colour = if fit.spots.iter().all(|spot| spot.series == own) { series[own].style.colour } else { INK };
@@ -75,7 +76,7 @@ fn draw_symbols(canvas: &mut Canvas, frame: &Frame, all: &[Series]) {
     let count: usize = all.iter().map(|series| series.points.len()).sum();
     let (radius, opacity) = if count <= 200 { (3.2, 0.8) } else { (2.0, 0.6) };
     for series in all {
-        // The shapes of one path would not darken where they overlap.
+        // Each symbol is a path of its own, so that overlapping symbols look darker.
         for &point in &series.points {
             let mut path = Path::default();
             series.style.add_symbol(&mut path, frame.place(point), radius);

@@ -19,7 +19,7 @@ const MAX_COLUMNS: usize = 48;
 
 /// The columns to draw.
 pub struct Request<'a> {
-    /// Without it, each column of `ys` is a category.
+    /// The column that gives the positions. Without one, each column of `ys` is a category.
     pub x: Option<&'a str>,
     pub ys: &'a [String],
     /// Whether `x` holds categories even if it is numeric.
@@ -31,11 +31,11 @@ pub struct Request<'a> {
 pub struct Plots {
     pub plots: Vec<Plot>,
     pub colouring: Colouring,
-    /// The number of panels side by side that puts like under like.
+    /// The number of panels side by side, if some number lines up related panels in columns.
     across: Option<usize>,
 }
 
-/// One panel. Its numeric axes span nothing yet.
+/// The data of one panel. The extents of its numeric axes are still empty.
 pub struct Plot {
     pub title: String,
     pub x: Axis,
@@ -77,7 +77,7 @@ impl Plots {
         for group in &groups {
             for facet in &facets.all {
                 let mut plot = gatherer.plot(facet, group)?;
-                // With one title for every axis, only the panel's own can say which column it shows.
+                // A `y_label` gives every axis the same title, so the panel's title must say which column it shows.
                 if groups.len() > 1 && data.given_title(request.channels[1]).is_some() {
                     let parts = [data.column_title(&group[0]), plot.title];
                     plot.title = text::list(parts.iter().filter(|part| !part.is_empty()), 2);
@@ -104,7 +104,7 @@ impl Plots {
     }
 }
 
-/// A style for each column of `ys`, within each of the rows' own colours.
+/// A style for each column of `ys`, or for each combination of such a column with a value of `color`.
 fn column_colouring(data: &Data, ys: &[String], by_row: &Colouring) -> Colouring {
     let names = || ys.iter().map(|name| data.label(name).unwrap_or_else(|| Quantity::of(name).name()));
     let labels = match &by_row.labels[..] {
@@ -120,7 +120,9 @@ struct Gatherer<'a> {
     request: &'a Request<'a>,
     by_row: &'a Colouring,
     by_column: Option<&'a Colouring>,
+    /// The number of values that are missing or not finite, or that a logarithmic axis cannot show.
     unplaced: usize,
+    /// The number of values outside the limits of the value axis.
     beyond: usize,
 }
 
@@ -162,7 +164,7 @@ impl Gatherer<'_> {
             let is_categorical = x.numbers().is_none();
             for (row, value) in values.into_iter().enumerate() {
                 let Spot { position, series: own } = spot(row);
-                // A category that was cut has a note of its own.
+                // The caption already says that some categories are left out, so their rows are not counted as missing.
                 if position.is_nan() && is_categorical {
                     continue;
                 }

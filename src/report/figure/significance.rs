@@ -24,11 +24,12 @@ const STARS: [(f64, &str); 3] = [(0.001, "***"), (0.01, "**"), (0.05, "*")];
 /// The `tests` of the step that a block names.
 pub struct Tests {
     table: Table,
-    /// The columns within whose values each test was made.
+    /// The step's `by` columns, and any axes: a separate test was made for each combination of their values.
     by: Vec<String>,
     subject: Subject,
     method: Option<String>,
     unit: Option<String>,
+    /// Whether any test has been marked on the figure so far.
     is_shown: Flag<bool>,
 }
 
@@ -93,7 +94,8 @@ impl Tests {
         self.by.iter().chain(group).map(String::as_str)
     }
 
-    /// The comparisons of `y` whose two groups each stand at one spot of a panel.
+    /// The comparisons of the column `y` that can be marked in a panel, whose rows are `table`. Each of the two groups
+    /// must be drawn at a single position, which `spot` gives for each row.
     pub fn comparisons(
         &self,
         data: &Data,
@@ -141,7 +143,7 @@ impl Tests {
         Ok(found)
     }
 
-    /// The lines of `y` whose points are in a panel. Their coefficients go into the caption.
+    /// The fitted lines of the column `y` whose points are in a panel. Their coefficients are added to the caption.
     pub fn fits(&self, data: &Data, table: &Table, y: &str, spot: impl Fn(usize) -> Spot) -> Result<Vec<Fit>, Mistake> {
         let Subject::Correlation(tested) = &self.subject else { return Ok(Vec::new()) };
         let drawn = [data.block.x.as_deref().unwrap_or_default(), y];
@@ -185,13 +187,13 @@ impl Tests {
         });
     }
 
-    /// The `by` columns that the figure's table has too: its own, and those of the tests.
+    /// The `by` columns that both tables have: first as columns of the figure's `table`, and then of the tests' table.
     fn shared_columns<'a>(&'a self, table: &'a Table) -> (Vec<&'a Column>, Vec<&'a Column>) {
         self.by.iter().filter_map(|name| same_column(table, name).zip(self.table.get(name))).unzip()
     }
 }
 
-/// A bracket for each comparison whose ends are among `spots`, which are those of the panel's groups in order.
+/// A bracket for each comparison whose two groups are drawn. `spots` has the position of each of the panel's groups.
 pub fn brackets(data: &Data, comparisons: &[Comparison], spots: &[Spot]) -> Vec<Bracket> {
     let bracket = |Comparison { ends, q_value }: &Comparison| {
         let label = STARS.iter().find(|(limit, _)| q_value < limit).map_or("ns", |(_, stars)| stars);
@@ -210,7 +212,7 @@ pub fn brackets(data: &Data, comparisons: &[Comparison], spots: &[Spot]) -> Vec<
     brackets
 }
 
-/// `well.treatment` and `treatment` are the same field.
+/// A field's name without its axis, since `well.treatment` and `treatment` are the same field.
 fn field_of(name: &str) -> &str {
     name.split_once('.').map_or(name, |(_, field)| field)
 }
@@ -221,7 +223,7 @@ fn same_column<'t>(table: &'t Table, name: &str) -> Option<&'t Column> {
         .or_else(|| table.columns().find(|(own, _)| field_of(own) == field_of(name)).map(|(_, column)| column))
 }
 
-/// A figure may show the tested column itself, or its mean or median from `summarize`.
+/// Whether a drawn column is the tested column itself, or its mean or median from `summarize`.
 fn is_measure_of(drawn: &str, tested: &str) -> bool {
     drawn.strip_prefix(tested).is_some_and(|rest| ["", "_mean", "_median"].contains(&rest))
 }
@@ -230,7 +232,7 @@ fn key(columns: &[&Column], row: usize) -> Vec<String> {
     columns.iter().map(|column| column.cell(row).to_string()).collect()
 }
 
-/// The spots of the drawn rows, for each combination of values that some columns have.
+/// The positions of the drawn rows, grouped by the rows' values in `columns`.
 fn spots_by_key(table: &Table, columns: &[&Column], spot: impl Fn(usize) -> Spot) -> HashMap<Vec<String>, Vec<Spot>> {
     let mut spots: HashMap<_, Vec<Spot>> = HashMap::new();
     for row in (0..table.rows()).filter(|&row| !spot(row).position.is_nan()) {

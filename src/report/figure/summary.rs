@@ -1,4 +1,4 @@
-//! What stands for several values at one place in a figure.
+//! Means with error bars, and quartiles, of the values at one position in a figure.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::statistics::Statistics;
@@ -71,12 +71,12 @@ pub fn note_means(data: &Data, counts: Extent) {
     }
 }
 
-/// "n = 3 to 5".
+/// The range of the sample sizes, such as "n = 3 to 5".
 pub fn sample_size(Extent { low, high }: Extent) -> String {
     if low == high { format!("n = {low}") } else { format!("n = {low} to {high}") }
 }
 
-/// Tukey's box: the quartiles, and whiskers to the furthest values within 1.5 times their distance.
+/// Tukey's box plot: the quartiles, and whiskers to the furthest values within 1.5 interquartile ranges of the box.
 pub struct Quartiles {
     pub quartiles: [f64; 3],
     pub whiskers: [f64; 2],

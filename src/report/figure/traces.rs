@@ -16,7 +16,8 @@ use crate::report::wording::is_time;
 const MAX_TRACES: usize = 20;
 const LANE: f64 = 26.0;
 
-/// Whether a line figure is of all the columns of a table in time.
+/// Whether a line figure is drawn as stacked traces: it has no `y`, its `x` is time, and there are several columns to
+/// draw.
 pub fn are_wanted(data: &Data) -> bool {
     data.block.y.is_none() && x_column(data).is_ok_and(|x| is_time(x) && data.measured_columns(x).len() > 1)
 }
@@ -47,7 +48,7 @@ fn panel(
     let mut rows: Vec<usize> = (0..times.len()).filter(|&row| is_shown(times[row])).collect();
     rows.sort_by(|&first, &second| places[first].cmp(&places[second]).then(times[first].total_cmp(&times[second])));
 
-    // Stacked jobs have each other's neurons as empty columns.
+    // In the stacked table of several jobs, a neuron's column is null in the rows of the jobs that lack it.
     let has_values =
         |name: &String| facet.table.numbers(name).is_ok_and(|values| values.iter().any(|value| value.is_finite()));
     let mut names = data.block.columns.clone().unwrap_or_else(|| data.measured_columns(x_name));

@@ -14,5 +14,5 @@ pub static KINDS: &[Kind] = &[
 
 /// The most updates of a compartment that a job may ask for: about a day of one processor.
 const MAX_UPDATES: f64 = 1e13;
-/// From this many, a job says that it will be long.
+/// Above this many updates, a job announces that it will take minutes or more.
 const MANY_UPDATES: f64 = 1e10;

@@ -15,8 +15,8 @@ use crate::text;
 
 /// Simulates spiking neurons with known synapses, to test methods on.
 ///
-/// The neurons follow the spike response model in steps of 1 ms, and are called 1, 2, 3 and so on. The step stands
-/// for a recording, and for the true network as the `reference` of `compare`.
+/// The neurons follow the spike response model in steps of 1 ms, and are called 1, 2, 3 and so on. Other steps can take
+/// this one as a recording, and `compare` can take it as its `reference`, the true network.
 #[derive(Deserialize, JsonSchema)]
 pub struct SimulateNetwork {
     /// The number of neurons. By default, the highest that `edges` names, or 20 in a random network.

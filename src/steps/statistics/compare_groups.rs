@@ -15,14 +15,15 @@ use crate::table::selection::Scalar;
 use crate::table::{Column, Table};
 use crate::text;
 
-/// More groups than this are more likely a measurement that was named by mistake than a design.
+/// The most groups. A `group` with more values is probably a measurement that was named by mistake.
 const MAX_GROUPS: usize = 1000;
 
 /// Tests whether groups differ, with the animal, plating or well as the unit.
 ///
 /// Rows are first averaged within each `unit`, and the test is on those means. Groups come in order of first
 /// appearance, and `difference` is the second minus the first. All tests are two-sided. The 95% interval is Welch's, or
-/// that of the paired t test, whatever the method. It gathers every axis of the sweep unless it has a `gather` of its own.
+/// that of the paired t test, whatever the method. The step gathers every axis of the sweep unless it has a `gather` of
+/// its own.
 #[derive(Deserialize, JsonSchema)]
 pub struct CompareGroups {
     /// The columns to test. By default, the numeric ones that no other key names and that are not axes.
@@ -33,10 +34,10 @@ pub struct CompareGroups {
     /// numbers its animals from 1, list the `group` column too. Without `unit`, each row is a unit.
     #[schemars(extend("default" = []))]
     unit: Names,
-    /// The columns for each of whose values the groups are compared separately.
+    /// Columns that split the table. The groups are compared separately for each combination of their values.
     #[schemars(extend("default" = []))]
     by: Names,
-    /// The group with which each of the others is compared. Without it, all pairs of groups are.
+    /// The group with which each of the others is compared. Without it, all pairs of groups are compared.
     control: Option<Scalar>,
     /// Whether the same units were measured in every group. It is true for `paired-t` and `wilcoxon`, and otherwise
     /// false by default.
@@ -46,12 +47,12 @@ pub struct CompareGroups {
     method: Method,
     #[serde(flatten)]
     filter: Filter,
-    /// Seeds the arrangements that are drawn when there are too many to visit.
+    /// Seeds the random permutations that are used when there are too many for an exact test.
     #[schemars(extend("x-methods" = ["permutation"]))]
     seed: Seed,
 }
 
-/// One row of `tests`. Its labels are given as rows of `units` that have them.
+/// One row of `tests`. `by_row` and `group_rows` are rows of `units` from which its labels can be read.
 struct Comparison<'a> {
     by_row: usize,
     column: &'a str,
@@ -187,7 +188,8 @@ impl CompareGroups {
         for stratum in columns::groups(units, &self.by.list(), &all)?.iter().filter(|rows| !rows.is_empty()) {
             let mut members = vec![Vec::new(); groups.len()];
             stratum.iter().for_each(|&row| members[group_of[row]].push(row));
-            // Groups that do not occur here are not compared, unless that would leave no row to say so.
+            // Groups that are absent from this stratum are skipped. If no pair is left, all are kept, so that the
+            // stratum still shows in `tests`, with null results.
             let is_present = |pair: &&[usize; 2]| pair.iter().all(|&group| !members[group].is_empty());
             let has_any = pairs.iter().any(|pair| is_present(&pair));
             for &column in tested {
@@ -214,7 +216,8 @@ impl CompareGroups {
         Ok(comparisons)
     }
 
-    /// The numbers of the groups that are compared. `rows` has a row of `labels` for each group.
+    /// The pairs of groups to compare, as indices into `rows`. For each group, `rows` has a row of `labels` that holds
+    /// its name.
     fn pairs_of_groups(&self, context: &Context, labels: &Column, rows: &[usize]) -> Result<Vec<[usize; 2]>> {
         let (name, count) = (&self.group, rows.len());
         ensure!(

@@ -14,20 +14,20 @@ use crate::text;
 
 /// Tests whether two columns rise and fall together, with the animal, plating or well as the unit.
 ///
-/// Rows that lack either value are left out, and the rest are averaged within each `unit`. The 95% interval is Fisher's,
-/// and the two-sided p-value comes from the t approximation. It gathers every axis of the sweep unless it has a `gather`
-/// of its own.
+/// Rows that lack either value are left out, and the rest are averaged within each `unit`. The 95% interval is
+/// Fisher's, and the two-sided p-value comes from the t approximation. The step gathers every axis of the sweep unless
+/// it has a `gather` of its own.
 #[derive(Deserialize, JsonSchema)]
 pub struct Correlate {
     /// The first column, axis or field.
     x: String,
-    /// The second, which the fitted line predicts.
+    /// The second column, axis or field, which the fitted line predicts.
     y: String,
     /// The column that says which rows come from one independent unit, or several that say so together. Without it,
     /// each row is a unit.
     #[schemars(extend("default" = []))]
     unit: Names,
-    /// The columns for each of whose values a separate correlation is found.
+    /// Columns that split the table. A separate correlation is found for each combination of their values.
     #[schemars(extend("default" = []))]
     by: Names,
     /// The coefficient.
@@ -99,7 +99,7 @@ impl StepKind for Correlate {
                 "there are fewer than three units, or a column does not vary, so the test is null{places}"
             ));
         }
-        // Only two of the 24 orders of four units rise or fall throughout.
+        // With four units, even a perfect rank correlation has an exact p of 2/24.
         if matches!(self.method, Method::Spearman) && sizes.iter().any(|size| (3..=4).contains(size)) {
             context.warn("there are too few units for ranks to reach p = 0.05, and the t approximation understates p; it takes five");
         }

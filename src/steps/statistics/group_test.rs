@@ -11,8 +11,8 @@ use crate::table::{Column, Table};
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
-    /// Deals the units to the groups at random, or for pairs flips the signs of their differences. It assumes no
-    /// distribution, and is exact up to 100,000 arrangements.
+    /// A permutation test, which shuffles the units between the groups, or for pairs flips the signs of their
+    /// differences. It assumes no distribution, and is exact up to 100,000 arrangements.
     Permutation,
     /// Welch's t test, for independent groups whose variances may differ.
     Welch,

@@ -25,6 +25,7 @@ pub struct Query {
     /// bound as a value, and never becomes part of the SQL.
     #[schemars(extend("x-bound" = true))]
     sql: Sql,
+    /// The values of the placeholders in `sql`. The engine fills this in, and users cannot set it.
     #[serde(default)]
     #[schemars(skip)]
     bound: Map<String, Value>,

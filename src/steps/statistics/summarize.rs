@@ -11,9 +11,10 @@ use crate::table::{Column, Table};
 
 /// Reduces a table to the mean, spread, extremes and sum of its columns, group by group.
 ///
-/// It gathers every axis of the sweep unless it has a `gather` of its own. Groups come in order of first appearance.
-/// Nulls are left out of each statistic, and `sd` divides by one less than the number of values. `count` is that
-/// number, `sem` the standard error of the mean, and `q25` and `q75` the quartiles, interpolated as in R and NumPy.
+/// The step gathers every axis of the sweep unless it has a `gather` of its own. Groups come in order of first
+/// appearance. Nulls are left out of each statistic, and `sd` divides by one less than the number of values. `count` is
+/// that number, `sem` the standard error of the mean, and `q25` and `q75` the quartiles, interpolated as in R and
+/// NumPy.
 #[derive(Deserialize, JsonSchema)]
 pub struct Summarize {
     /// The columns, gathered axes or fields whose values make a group. Without any, all rows are one group.
@@ -47,7 +48,7 @@ enum Statistic {
 impl Statistic {
     const ALWAYS: [Self; 5] = [Self::Mean, Self::Sd, Self::Min, Self::Max, Self::Sum];
 
-    /// The end of the column's name, and the statistic of each sample. That of an empty sample is null.
+    /// The suffix of the statistic's column, and its value for each sample. The value for an empty sample is null.
     fn column(self, samples: &[Vec<f64>]) -> (&'static str, Column) {
         let (suffix, statistic): (_, fn(&[f64]) -> f64) = match self {
             Self::Mean => ("mean", mean),

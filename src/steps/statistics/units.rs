@@ -8,8 +8,8 @@ use crate::steps::shared::columns;
 use crate::table::{Cell, Column, Table};
 use crate::text;
 
-/// Drops from `unit` the columns by which rows are already `split`. If none would be left, it keeps them all, so that
-/// the step reports the column that is named twice.
+/// The columns of `unit` that are not among `split`, the columns by which the rows are split already. If none would be
+/// left, all are kept, so that the step reports the column that is named twice.
 pub fn own_columns<'a>(unit: Vec<&'a str>, split: &[&str]) -> Vec<&'a str> {
     let own: Vec<&str> = unit.iter().copied().filter(|name| !split.contains(name)).collect();
     if own.is_empty() { unit } else { own }
@@ -27,7 +27,8 @@ pub fn labelled_rows(context: &Context, table: &Table, names: &[&str], mut rows:
     Ok(rows)
 }
 
-/// The numbers of the column `name`, with NaN for each null or infinite one. A message says how many of `rows` have one.
+/// The numbers of the column `name`, with NaN for null and infinite values. The user is told how many of `rows` are
+/// thus left out.
 pub fn values(context: &Context, table: &Table, key: &str, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
     let values = table.numbers(name).with_context(|| format!("`{key}`"))?;
     let column = table.column(name)?;
@@ -42,7 +43,8 @@ pub fn values(context: &Context, table: &Table, key: &str, name: &str, rows: &[u
     Ok(values.iter().map(|&value| if value.is_finite() { value } else { f64::NAN }).collect())
 }
 
-/// A row for each unit, with its `labels` and the mean of each of `measured`. Without `unit`, each row is one.
+/// A row for each unit, with its `labels` and the mean of each of `measured`. If `unit` names no column, each row is a
+/// unit.
 pub fn means(
     table: &Table,
     rows: &[usize],

@@ -82,7 +82,7 @@ impl Astrocyte {
         faults.map(|fault| Mistake::new(key, fault.to_string())).collect()
     }
 
-    /// Each synapse's spikes, as ticks, from `protocol` or `stimuli`.
+    /// Each synapse's presynaptic spikes, in ticks of `dt_ms`, from `protocol` or `stimuli`.
     pub(super) fn burst_input(&self, timing: &Timing, context: &Context) -> Result<Vec<Vec<usize>>> {
         let end_ms = (timing.ticks() as f64 * self.dt_ms).round() as usize;
         let mut input = vec![Vec::new(); self.microdomains * self.synapses];
@@ -91,7 +91,8 @@ impl Astrocyte {
             if start_ms >= end_ms {
                 context.warn("some stimuli start after the run has ended; raise `duration_s`");
             }
-            // Only the default can fail here: whether it applies is not known until the inputs are.
+            // Only the default protocol can fail here. `mistakes` cannot check it, since it does not know whether a
+            // `recording` is given.
             let (microdomain, synapses) = self.targets(&stimulus).context("the default `protocol`, `three`")?;
             for synapse in synapses {
                 let draws = self.seed.stream().child(microdomain as u64).child(synapse as u64);
@@ -107,7 +108,7 @@ impl Astrocyte {
         Ok(input)
     }
 
-    /// Each synapse's spikes, as ticks, from the neuron of the same rank.
+    /// Each synapse's presynaptic spikes, in ticks of `dt_ms`. The nth neuron of the recording drives the nth synapse.
     pub(super) fn recorded_input(
         &self,
         recording: &Recording,

@@ -19,7 +19,7 @@ use crate::text;
 use input::{Protocol, Stimulus};
 
 const DEFAULT_DURATION_S: f64 = 60.0;
-/// The equations are met with smaller steps down to this, in seconds, and refused beyond.
+/// The shortest time step, in seconds. Constants that would need a shorter one to stay stable are refused.
 const SHORTEST_STEP_S: f64 = 1e-5;
 /// A cell whose calcium moves by more than this without input, in µM, is not at rest.
 const UNREST_UM: f64 = 1e-3;
@@ -28,14 +28,15 @@ const UNREST_UM: f64 = 1e-3;
 ///
 /// This is the network of Polykretis, Ivanov and Michmizos (2018). Bursts at its synapses release glutamate onto the
 /// astrocyte's tips, which sit in microdomains A, B, C and so on. Each peak of calcium in a tip sends a slow inward
-/// current into that synapse's neuron. Synapses and neurons are called A0, A1 and so on, and the step stands for a
-/// recording of the neurons. The input is one of `protocol`, `stimuli` and `recording`; by default, the protocol `three`.
+/// current into that synapse's neuron. Synapses and neurons are called A0, A1 and so on, and other steps can take this
+/// one as a recording of the neurons. The input is one of `protocol`, `stimuli` and `recording`; by default, the
+/// protocol `three`.
 #[derive(Deserialize, JsonSchema)]
 pub struct Astrocyte {
     /// One of the paper's experiments. Each active synapse gets 30 bursts.
     protocol: Option<Protocol>,
-    /// Your own bursts, as `{ microdomain = "A", synapses = [0, 1, 2], start_s = 0, bursts = 30 }`. An empty list leaves
-    /// the cell alone.
+    /// Your own bursts, as `{ microdomain = "A", synapses = [0, 1, 2], start_s = 0, bursts = 30 }`. An empty list gives
+    /// no input.
     stimuli: Option<Vec<Stimulus>>,
     /// The length of the run, in seconds. By default 60, or the length of `recording`.
     #[schemars(range(min = 0.01, max = 1e7))]
@@ -60,7 +61,8 @@ pub struct Astrocyte {
     /// The time step of the synapses and the neurons, in milliseconds.
     #[schemars(range(min = 0.01, max = 1), extend("default" = 1))]
     dt_ms: f64,
-    /// How many of those steps make one step of the astrocyte. Where the constants need a shorter one, it is divided.
+    /// How many steps of `dt_ms` make one step of the astrocyte. That step is subdivided if the constants need a
+    /// shorter one to stay stable.
     #[schemars(range(min = 1, max = 100), extend("default" = 10))]
     stride: usize,
     /// The time between the rows of `calcium`, `glutamate` and `currents`, in seconds, rounded to whole steps of the

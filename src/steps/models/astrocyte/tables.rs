@@ -66,7 +66,8 @@ impl Tables<'_> {
         outputs
     }
 
-    /// The time after some steps. Dividing by the rate gives 0.3 where multiplying by the tick gives 0.30000000000000004.
+    /// The time after some ticks. Dividing by the rate gives 0.3 where multiplying by the tick gives
+    /// 0.30000000000000004.
     fn time_s(&self, ticks: usize) -> f64 {
         ticks as f64 / self.timing.tick_s.recip()
     }

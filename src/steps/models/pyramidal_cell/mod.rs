@@ -30,8 +30,8 @@ const LIVING_MV: [f64; 2] = [-150.0, 100.0];
 /// Simulates a pyramidal cell's response to steps of current into its soma, and how far a spike fades in its dendrites.
 ///
 /// The cell is a cable of any shape, with sodium, delayed-rectifier, A-type, H, L-type and T-type channels and two
-/// calcium-dependent potassium channels, as in hippocampal area CA1. It rests at −65 mV. The step stands as the `cell`
-/// of `predict`, which takes its `decay`.
+/// calcium-dependent potassium channels, as in hippocampal area CA1. It rests at −65 mV. `predict` can take this step
+/// as its `cell`, and then uses its `decay`.
 #[derive(Deserialize, JsonSchema)]
 pub struct PyramidalCell {
     /// The morphology, as an SWC file. By default, a built-in cell with the proportions of a CA1 pyramidal cell.

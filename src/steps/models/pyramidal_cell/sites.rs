@@ -12,7 +12,7 @@ use crate::neuro::cell::{Cell, Synapse};
 /// A named place on the cell. Where several branches reach the distance, it is on the thickest.
 #[derive(Deserialize, JsonSchema)]
 pub struct Site {
-    /// What tables and drawings call it.
+    /// The name of the place in tables and drawings.
     #[schemars(length(min = 1))]
     name: String,
     /// The part of the cell.

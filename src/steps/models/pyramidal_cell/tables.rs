@@ -44,7 +44,7 @@ pub fn decay(response: &Response, current_na: f64) -> Option<f64> {
     (current_na > 0.0).then(|| response.decay())
 }
 
-/// `marks` are the names of the synapses and the probes, each with its position.
+/// The output `morphology`. `marks` are the names of the synapses and the probes, each with its position.
 pub fn morphology_table(morphology: &Morphology, marks: &[(&str, [f64; 3])]) -> Table {
     let points = &morphology.points;
     let own = |axis: usize| Column::floats(points.iter().map(|point| point.position[axis]));
