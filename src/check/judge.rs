@@ -28,7 +28,7 @@ struct Coverage {
     /// The jobs whose tables are empty.
     without_rows: Vec<String>,
     /// The jobs that have rows, of which `where` selects none.
-    passed_over: Vec<String>,
+    unselected: Vec<String>,
 }
 
 impl Coverage {
@@ -43,8 +43,8 @@ impl Coverage {
         let is_admitted = |&job: &usize| jobs.columns().all(|(name, column)| selection.admits(name, column.cell(job)));
         let untested =
             (0..jobs.rows()).filter(is_admitted).map(|job| labels(jobs, job)).filter(|job| !tested.contains(job));
-        let (passed_over, without_rows) = untested.partition(|job| present.contains(job));
-        Ok(Self { without_rows, passed_over })
+        let (unselected, without_rows) = untested.partition(|job| present.contains(job));
+        Ok(Self { without_rows, unselected })
     }
 
     fn fault(&self, check: &Check) -> Option<String> {
@@ -55,7 +55,7 @@ impl Coverage {
 
     /// A remark on the untested jobs, which is appended to the values that were found.
     fn remark(&self) -> String {
-        let jobs: Vec<&String> = self.without_rows.iter().chain(&self.passed_over).collect();
+        let jobs: Vec<&String> = self.without_rows.iter().chain(&self.unselected).collect();
         match jobs[..] {
             [] => String::new(),
             [job] => format!(" (no row of {job})"),
@@ -98,7 +98,7 @@ fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option
     let axes: Vec<&str> = axes.iter().map(String::as_str).collect();
     let comparisons = comparisons(check, table, &axes)?;
     let mut rows = selected(check, table)?;
-    rows.retain(|&row| !comparisons.iter().any(|comparison| is_given(comparison.given, table, row)));
+    rows.retain(|&row| !comparisons.iter().any(|comparison| is_reference_row(comparison.given, table, row)));
     if rows.is_empty() {
         bail!("`where` selects only the rows to compare with");
     }
@@ -118,11 +118,11 @@ fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option
         .join("\n")
     });
 
-    let mut found = spread(column, &rows);
+    let mut found = describe_values(column, &rows);
     for comparison in &comparisons {
         let others: Vec<usize> = rows.iter().flat_map(|&row| comparison.others(row)).copied().collect();
         if !others.is_empty() {
-            found += &format!(" against {}", spread(column, &others));
+            found += &format!(" against {}", describe_values(column, &others));
         }
     }
     match (rows.len(), failed.len()) {
@@ -174,7 +174,7 @@ fn comparisons<'a>(check: &'a Check, table: &'a Table, axes: &[&str]) -> Result<
         names.iter().try_for_each(|name| table.column(name).map(drop))?;
         let identity = Identity::of(table, &[axes, &names].concat(), &check.column).without(&names);
         let mut others: HashMap<_, Vec<usize>> = HashMap::new();
-        for row in (0..table.rows()).filter(|&row| is_given(given, table, row)) {
+        for row in (0..table.rows()).filter(|&row| is_reference_row(given, table, row)) {
             others.entry(identity.key(row)).or_default().push(row);
         }
         comparisons.push(Comparison { word, holds, given, identity, others });
@@ -183,7 +183,7 @@ fn comparisons<'a>(check: &'a Check, table: &'a Table, axes: &[&str]) -> Result<
 }
 
 /// Whether a row has the values that `above` or `below` gives, which makes it a row to compare with.
-fn is_given(given: &BTreeMap<String, Scalar>, table: &Table, row: usize) -> bool {
+fn is_reference_row(given: &BTreeMap<String, Scalar>, table: &Table, row: usize) -> bool {
     given.iter().all(|(name, value)| table.get(name).is_some_and(|column| value.is(column.cell(row))))
 }
 
@@ -237,7 +237,7 @@ fn shown(cell: Cell) -> String {
 }
 
 /// Summarises some rows of a column: the range of their numbers, followed by any other values.
-fn spread(column: &Column, rows: &[usize]) -> String {
+fn describe_values(column: &Column, rows: &[usize]) -> String {
     let cells = rows.iter().map(|&row| column.cell(row));
     let number = |cell: Cell| cell.number().filter(|value| !value.is_nan());
     let ends = [f64::min, f64::max].map(|pick| cells.clone().filter_map(number).reduce(pick));

@@ -19,7 +19,7 @@ use crate::text::{self, url};
 
 /// The folder that holds the experiment's files, if they cannot lie at the top of the crate.
 const WORKFLOW: &str = "workflow";
-const FIXED: &str = "is named by an absolute path";
+const HAS_ABSOLUTE_PATH: &str = "is named by an absolute path";
 
 pub struct Contents {
     /// The path of the experiment file in the crate.
@@ -113,7 +113,7 @@ impl Contents {
         }
         // A file that a pattern matched gives a value of the sweep, whether or not a job reads it.
         let matched: Vec<&str> = experiment.axes.iter().flat_map(Axis::matched_paths).collect();
-        for name in matched.iter().filter(|name| !is_fixed(name)) {
+        for name in matched.iter().filter(|name| !is_absolute(name)) {
             project.add_unhashed(name, &folder, Role::Input);
         }
         let file_name = Path::new(experiment.source.path.file_name().unwrap_or_default());
@@ -122,7 +122,7 @@ impl Contents {
             project.add_unhashed(&baseline.join(file.as_path()).to_string_lossy(), &folder, Role::Baseline);
         }
         project.add_source(file_name, &experiment.source, &private_urls, Role::Experiment);
-        for included in experiment.source.included.iter().filter(|included| !is_fixed(&included.name)) {
+        for included in experiment.source.included.iter().filter(|included| !is_absolute(&included.name)) {
             project.add_source(Path::new(&included.name), &included.source, &private_urls, Role::Input);
         }
 
@@ -175,8 +175,8 @@ impl Project {
                 "belongs to an environment that spikerun did not make",
             );
         }
-        if is_fixed(&file.name) {
-            return self.leave_out(&file.name, Some(file.sha256), FIXED);
+        if is_absolute(&file.name) {
+            return self.leave_out(&file.name, Some(file.sha256), HAS_ABSOLUTE_PATH);
         }
         let name = Path::new(&file.name);
         let mut add = |relative: &Path, path: PathBuf, sha256: Digest| {
@@ -194,8 +194,8 @@ impl Project {
     /// Adds a file by its path from the experiment's `folder`, unless it is there already. A folder is added empty.
     fn add_unhashed(&mut self, name: &str, folder: &Path, role: Role) {
         let (relative, path) = (normalised(Path::new(name)), folder.join(name));
-        if is_fixed(name) {
-            self.leave_out(name, None, FIXED);
+        if is_absolute(name) {
+            self.leave_out(name, None, HAS_ABSOLUTE_PATH);
         } else if path.is_dir() {
             self.folders.insert(relative);
         } else if path.is_file() {
@@ -244,7 +244,7 @@ impl Project {
 }
 
 /// Whether a path is absolute or starts at the home folder, and so does not move with the experiment.
-fn is_fixed(name: &str) -> bool {
+fn is_absolute(name: &str) -> bool {
     name.starts_with("~/") || Path::new(name).has_root()
 }
 

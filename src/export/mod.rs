@@ -72,7 +72,7 @@ pub fn write(
     fs::write(root.join(README), readme::text(plan.experiment, &contents))?;
     fs::write(root.join(METADATA), format!("{:#}\n", metadata::graph(plan.experiment, &contents, &copies, credits)))?;
     let mut warnings = contents.warnings();
-    warnings.extend(doubt(plan.experiment, load(&root.join(&contents.experiment))));
+    warnings.extend(warning_if_different(plan.experiment, load(&root.join(&contents.experiment))));
 
     let whole = if is_zip(destination) { pack(&root)? } else { root };
     require_free(destination)?;
@@ -110,7 +110,7 @@ fn copy(entry: &Entry, root: &Path) -> Result<(Digest, u64)> {
 }
 
 /// A warning if the experiment, as it reads inside the crate, is not the one that ran.
-fn doubt(original: &Experiment, copy: Result<Experiment>) -> Option<String> {
+fn warning_if_different(original: &Experiment, copy: Result<Experiment>) -> Option<String> {
     let copy = match copy {
         Ok(copy) => copy,
         Err(error) => return Some(format!("the experiment does not run from the crate as it is:\n{error:#}")),

@@ -77,10 +77,9 @@ pub fn publish(
     for file in outdated.collect::<Vec<_>>() {
         staged.push((stage(folder, |out| cache.copy_to_file(&file.sha256, out))?, &file.name));
     }
-    staged.push((stage(folder, |out| write_sealed(out, run_record))?, RUN_RECORD));
+    staged.push((stage(folder, |out| write_with_checksum(out, run_record))?, RUN_RECORD));
     let stage_manifest = |manifest: &Manifest| stage(folder, |out| Ok(out.write_all(manifest.to_text().as_bytes())?));
-    let manifests =
-        (old != new).then(|| anyhow::Ok([stage_manifest(&old.on_the_way_to(&new))?, stage_manifest(&new)?]));
+    let manifests = (old != new).then(|| anyhow::Ok([stage_manifest(&old.interim(&new))?, stage_manifest(&new)?]));
     let (interim, last) = manifests.transpose()?.map(<(_, _)>::from).unzip();
 
     let wanted: HashSet<&str> = new.files.iter().map(|file| file.path.as_str()).collect();
@@ -88,7 +87,7 @@ pub fn publish(
     let unwanted: Vec<&str> =
         unwanted.filter(|file| content(&file.path) == Some(file.sha256)).map(|file| &*file.path).collect();
     let is_own = |name: &str| match name {
-        RUN_RECORD => is_sealed(&folder.join(name), old.experiment.is_none()).unwrap_or(false),
+        RUN_RECORD => has_valid_checksum(&folder.join(name), old.experiment.is_none()).unwrap_or(false),
         _ => content(name).is_some_and(|digest| old.lists(name, &digest)),
     };
     let replaceable: Vec<bool> = staged.iter().map(|(_, name)| is_own(name)).collect();
@@ -146,32 +145,32 @@ fn stage(folder: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<T
 /// How `run.json` ends before its checksum is added.
 const JSON_END: &str = "\n}\n";
 
-fn seal(digest: Digest) -> String {
+fn checksum_ending(digest: Digest) -> String {
     format!(",\n  \"checksum\": \"{digest}\"{JSON_END}")
 }
 
 /// Writes `run.json` with its own checksum as its last key. The checksum is the digest of the file without that key.
 /// The manifest cannot list it, since `run.json` differs from run to run and the manifest should not.
-fn write_sealed(file: &mut File, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+fn write_with_checksum(file: &mut File, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 17, Hashing::new(&mut *file));
     write(&mut out)?;
     let (digest, bytes) = out.into_inner().map_err(io::IntoInnerError::into_error)?.finish();
     ensure!(bytes >= JSON_END.len() as u64, "the record of the run is empty");
     file.seek(SeekFrom::End(-(JSON_END.len() as i64)))?;
-    Ok(file.write_all(seal(digest).as_bytes())?)
+    Ok(file.write_all(checksum_ending(digest).as_bytes())?)
 }
 
 /// Whether a `run.json` is as spikerun wrote it. With `may_lack_checksum`, a file of the first version, which had no
 /// checksum, is accepted too.
-fn is_sealed(path: &Path, may_lack_checksum: bool) -> io::Result<bool> {
+fn has_valid_checksum(path: &Path, may_lack_checksum: bool) -> io::Result<bool> {
     let mut file = File::open(path)?;
-    let body_bytes = file.metadata()?.len().saturating_sub(seal(Digest::of("")).len() as u64);
+    let body_bytes = file.metadata()?.len().saturating_sub(checksum_ending(Digest::of("")).len() as u64);
     let (digest, _) = Hashing::new((&file).take(body_bytes).chain(JSON_END.as_bytes())).drain()?;
     let mut end = Vec::new();
     file.read_to_end(&mut end)?;
     let is_of_first_version =
         || fs::read(path).is_ok_and(|text| text.starts_with(b"{\n  \"format\": 1,\n") && text.ends_with(b"\n  ]\n}\n"));
-    Ok(end == seal(digest).as_bytes() || (may_lack_checksum && is_of_first_version()))
+    Ok(end == checksum_ending(digest).as_bytes() || (may_lack_checksum && is_of_first_version()))
 }
 
 /// The path of `file` relative to `folder`, so that a project can move as a whole.

@@ -92,7 +92,7 @@ impl Manifest {
 
     /// The manifest that is in place while the files of `self` are being replaced by those of `new`. It lists both, so
     /// that after a kill the next run recognises either as spikerun's own.
-    pub fn on_the_way_to(&self, new: &Self) -> Self {
+    pub fn interim(&self, new: &Self) -> Self {
         let mut steps = new.steps.clone();
         steps.retain(|name, origin| self.steps.get(name) == Some(origin));
         Self { experiment: new.experiment.clone(), steps, files: &self.files | &new.files }

@@ -163,7 +163,7 @@ impl<'a> RunResults<'a> {
             return Ok(Stack::of(self.plan.sweep_tables[&port.name].0.clone(), self.cache));
         }
         let part = |job| Some((self.plan.labels(job), self.record(job)?.output(&port.name)?.sha256));
-        self.noting(self.cache.stack(axes, jobs.filter_map(part)))
+        self.noting_damage(self.cache.stack(axes, jobs.filter_map(part)))
     }
 
     /// Fails if any read so far has met a damaged object in the cache, even if the reader ignored the error.
@@ -171,7 +171,7 @@ impl<'a> RunResults<'a> {
         self.damage.get().map_or(Ok(()), |damage| Err((*damage).into()))
     }
 
-    fn noting<T>(&self, read: Result<T>) -> Result<T> {
+    fn noting_damage<T>(&self, read: Result<T>) -> Result<T> {
         if let Some(damage) = read.as_ref().err().and_then(|error| error.downcast_ref()) {
             self.damage.get_or_init(|| *damage);
         }
@@ -213,7 +213,7 @@ impl Results for RunResults<'_> {
     fn pictures(&self, reference: &str) -> Result<Option<Vec<Picture>>> {
         let OutputType::File(extension) = &self.output(reference)?.port.output_type else { return Ok(None) };
         let load = |(labels, artifact): (_, &Artifact)| {
-            let bytes = self.noting(self.cache.load_bytes(&artifact.sha256))?;
+            let bytes = self.noting_damage(self.cache.load_bytes(&artifact.sha256))?;
             Ok(Picture { labels, extension: extension.trim_start_matches('.').to_owned(), bytes })
         };
         self.parts(reference)?.into_iter().map(load).collect::<Result<_>>().map(Some)

@@ -13,7 +13,7 @@ pub fn letter(letter: &str) -> String {
 /// figure's `notes` that it does not already contain.
 pub fn words(block: &Block, description: &str, notes: &[String]) -> String {
     let own =
-        block.caption.as_deref().map_or_else(|| markdown(description), |caption| prose::contained(caption.trim()));
+        block.caption.as_deref().map_or_else(|| markdown(description), |caption| prose::sanitised(caption.trim()));
     let stop = if own.ends_with(char::is_alphanumeric) { "." } else { "" };
     let notes: Vec<&str> = notes.iter().map(String::as_str).filter(|note| !own.contains(note)).collect();
     format!("{own}{stop}{}{}", gap_after(&own), message(&notes.join(" ")))

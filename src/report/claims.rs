@@ -8,32 +8,34 @@ use crate::text::escape::{markdown, message};
 use crate::text::one_line;
 
 /// Warns of each required check that does not pass, and of each quoted value that is missing.
-pub fn write_doubts(document: &mut Document, block: &Block, verdicts: &[Verdict], gaps: &[String]) {
-    let mut doubts = Vec::new();
+pub fn write_warnings(document: &mut Document, block: &Block, verdicts: &[Verdict], missing_values: &[String]) {
+    let mut warnings = Vec::new();
     for name in block.requires.iter().flat_map(Names::as_slice) {
         let own: Vec<&Verdict> = named(verdicts, name).collect();
         let name = markdown(name);
         if own.is_empty() {
-            doubts.push(format!("The check “{name}” has not been run."));
+            warnings.push(format!("The check “{name}” has not been run."));
         }
-        doubts.extend(own.into_iter().filter(|verdict| !verdict.passed).map(|verdict| match verdict.found.as_str() {
-            "" => format!("The check “{name}” fails: {}.", message(&verdict.detail)),
-            found => format!(
-                "The check “{name}” fails: expected {}, found {}.",
-                markdown(&verdict.expected),
-                markdown(found)
-            ),
-        }));
+        warnings.extend(own.into_iter().filter(|verdict| !verdict.passed).map(
+            |verdict| match verdict.found.as_str() {
+                "" => format!("The check “{name}” fails: {}.", message(&verdict.detail)),
+                found => format!(
+                    "The check “{name}” fails: expected {}, found {}.",
+                    markdown(&verdict.expected),
+                    markdown(found)
+                ),
+            },
+        ));
     }
-    doubts.extend(gaps.iter().map(|gap| message(gap)));
-    if !doubts.is_empty() {
-        document.paragraph(&format!("> **What follows may not hold for these results.** {}", doubts.join(" ")));
+    warnings.extend(missing_values.iter().map(|gap| message(gap)));
+    if !warnings.is_empty() {
+        document.paragraph(&format!("> **What follows may not hold for these results.** {}", warnings.join(" ")));
     }
 }
 
 /// Writes a row for each published claim, with our value and whether the claim's checks pass.
 pub fn write_table(document: &mut Document, claims: &[Claim], verdicts: &[Verdict]) {
-    let cell = |words: &str| prose::contained(one_line(words).trim()).replace("\\|", "|").replace('|', "\\|");
+    let cell = |words: &str| prose::sanitised(one_line(words).trim()).replace("\\|", "|").replace('|', "\\|");
     let row = |claim: &Claim| {
         let names = claim.checks.as_slice();
         let own: Vec<&Verdict> = names.iter().flat_map(|name| named(verdicts, name)).collect();

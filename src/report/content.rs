@@ -67,11 +67,11 @@ fn write_block(
     outline: &Outline,
     results: &dyn Results,
 ) -> Result<Option<Drawn>, Mistake> {
-    let values::Quoted { block, gaps } = values::quote(block, results)?;
+    let values::Quoted { block, missing_values } = values::quote(block, results)?;
     if let Some(heading) = &block.heading {
         document.heading(if outline.default_views { 3 } else { 2 }, heading);
     }
-    claims::write_doubts(document, &block, &outline.verdicts, &gaps);
+    claims::write_warnings(document, &block, &outline.verdicts, &missing_values);
     document.prose(block.text.as_deref().unwrap_or_default());
     if let Some(claims) = &block.claims {
         claims::write_table(document, claims, &outline.verdicts);

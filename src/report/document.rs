@@ -34,7 +34,7 @@ impl Document {
 
     /// Adds Markdown that the user wrote, with its HTML turned into text.
     pub fn prose(&mut self, text: &str) {
-        self.paragraph(&prose::contained(text));
+        self.paragraph(&prose::sanitised(text));
     }
 
     pub fn list(&mut self, items: impl IntoIterator<Item = String>) {

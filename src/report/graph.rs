@@ -31,7 +31,7 @@ struct Node {
 enum Content {
     /// The two lines of text in a step's box.
     Step([String; 2]),
-    Passage,
+    Waypoint,
 }
 
 impl Node {
@@ -102,7 +102,7 @@ fn nodes(steps: &[StepOutline]) -> Vec<Node> {
                 nodes.push(Node {
                     layer: first + chain.len(),
                     parents: vec![chain[chain.len() - 1]],
-                    content: Content::Passage,
+                    content: Content::Waypoint,
                     middle: 0.0,
                 });
                 chain.push(nodes.len() - 1);

@@ -15,9 +15,9 @@ const ROWS: usize = 50;
 const ROWS_OF_DEFAULT_VIEW: usize = 20;
 const DIGITS: usize = 3;
 const MAX_COLUMNS: usize = 40;
-const LONGEST_CELL: usize = 400;
+const MAX_CELL_CHARACTERS: usize = 400;
 /// A table with this many columns or more does not fit across a page.
-const WIDE: usize = 12;
+const WIDE_TABLE_COLUMNS: usize = 12;
 
 pub fn write(
     document: &mut Document,
@@ -43,9 +43,9 @@ pub fn write(
         })
     };
     let columns: Vec<TextColumn> = names.iter().map(text_column).collect::<Result<_, Mistake>>()?;
-    let reads_better_turned = matches!((rows, columns.len()), (1, 8..) | (..=6, WIDE..));
+    let reads_better_transposed = matches!((rows, columns.len()), (1, 8..) | (..=6, WIDE_TABLE_COLUMNS..));
     document.prose(block.caption.as_deref().unwrap_or_default());
-    document.table(&if reads_better_turned && block.columns.is_none() { turned(columns) } else { columns });
+    document.table(&if reads_better_transposed && block.columns.is_none() { transposed(columns) } else { columns });
 
     let all_columns = if block.columns.is_some() { names.len() } else { own_columns.len() };
     let cuts = [
@@ -63,7 +63,7 @@ pub fn write(
 
 /// The columns to show by default. A wide summary leaves out its minima, maxima and sums.
 fn usual_columns<'a>(table: &Table, names: &[&'a str]) -> Vec<&'a str> {
-    let is_wide = names.len() >= WIDE;
+    let is_wide = names.len() >= WIDE_TABLE_COLUMNS;
     let is_minor = |name: &str| {
         let quantity = ["_min", "_max", "_sum"].iter().find_map(|ending| name.strip_suffix(ending));
         is_wide && quantity.is_some_and(|quantity| table.get(&format!("{quantity}_mean")).is_some())
@@ -72,7 +72,7 @@ fn usual_columns<'a>(table: &Table, names: &[&'a str]) -> Vec<&'a str> {
 }
 
 /// Transposes a table. The first column's values become the header if they are names.
-fn turned(mut columns: Vec<TextColumn>) -> Vec<TextColumn> {
+fn transposed(mut columns: Vec<TextColumn>) -> Vec<TextColumn> {
     let rows = columns[0].cells.len();
     let (corner, headers) = if columns[0].is_numeric && rows == 1 {
         ("column".to_owned(), vec!["value".to_owned()])
@@ -98,8 +98,8 @@ fn cells(column: &Column, rows: usize, digits: usize) -> Vec<String> {
     let text = |(cell, number): (Cell, String)| match cell {
         Cell::Null => "–".to_owned(),
         Cell::Float(_) => number,
-        Cell::Text(text) if text.chars().count() > LONGEST_CELL => {
-            markdown(&text.chars().take(LONGEST_CELL).collect::<String>()) + "…"
+        Cell::Text(text) if text.chars().count() > MAX_CELL_CHARACTERS => {
+            markdown(&text.chars().take(MAX_CELL_CHARACTERS).collect::<String>()) + "…"
         }
         other => markdown(&other.to_string()),
     };

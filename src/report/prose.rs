@@ -10,7 +10,7 @@ pub const OPTIONS: Options = Options::ENABLE_TABLES.union(Options::ENABLE_STRIKE
 pub const HARMLESS_TAGS: [&str; 5] = ["<sub>", "</sub>", "<sup>", "</sup>", "<br>"];
 
 /// The same Markdown with its HTML and its unsafe links turned into text, and with an open code block closed.
-pub fn contained(text: &str) -> String {
+pub fn sanitised(text: &str) -> String {
     let mut text = text.trim_matches(['\n', '\r']).to_owned();
     // Once a block of HTML is escaped, its content is parsed as Markdown and may reveal more HTML, hence the loop.
     while let Some(escaped) = without_html(&text).or_else(|| without_an_unsafe_link(&text)) {

@@ -12,7 +12,7 @@ use crate::text::url::without_secrets;
 
 const MAX_LABELS: usize = 20;
 const MAX_INPUTS: usize = 200;
-const LONGEST_VALUE: usize = 300;
+const MAX_VALUE_CHARACTERS: usize = 300;
 
 pub fn write(document: &mut Document, outline: &Outline) {
     if outline.steps.is_empty() {
@@ -55,7 +55,7 @@ fn step_item(step: &StepOutline) -> String {
     let parameters =
         step.parameters.iter().filter(|(key, value)| *key != "kind" && !value.is_null()).map(|(key, value)| {
             let mut value = as_toml(value);
-            if let Some((end, _)) = value.char_indices().nth(LONGEST_VALUE) {
+            if let Some((end, _)) = value.char_indices().nth(MAX_VALUE_CHARACTERS) {
                 value.replace_range(end.., "…");
             }
             code(&format!("{key} = {value}"))

@@ -14,18 +14,18 @@ const NO_VALUE: &str = "(no value)";
 pub struct Quoted {
     pub block: Block,
     /// A sentence for each value that the results lack.
-    pub gaps: Vec<String>,
+    pub missing_values: Vec<String>,
 }
 
 /// Looks up the block's `values`, and writes them into its heading, text, caption and claims.
 pub fn quote(block: &Block, results: &dyn Results) -> Result<Quoted, Mistake> {
-    let (mut block, mut gaps, mut values) = (block.clone(), Vec::new(), Vec::new());
+    let (mut block, mut missing_values, mut values) = (block.clone(), Vec::new(), Vec::new());
     for (name, value) in block.values.take().unwrap_or_default() {
         let at_value = |mistake: Mistake| Mistake::new("values", format!("`{name}`: {}", mistake.message));
         let words = match read(&value, results).map_err(at_value)? {
             Reading::Found(words) => words,
             Reading::Absent(cause) => {
-                gaps.push(format!("`{}` has no value for `{name}`. {cause}", value.table));
+                missing_values.push(format!("`{}` has no value for `{name}`. {cause}", value.table));
                 NO_VALUE.to_owned()
             }
         };
@@ -39,7 +39,7 @@ pub fn quote(block: &Block, results: &dyn Results) -> Result<Quoted, Mistake> {
     for markdown in block.text.iter_mut().chain(&mut block.caption).chain(claims) {
         *markdown = replaced(markdown, &values, escape::markdown);
     }
-    Ok(Quoted { block, gaps })
+    Ok(Quoted { block, missing_values })
 }
 
 enum Reading {

@@ -6,7 +6,7 @@ use rusqlite::functions::{Aggregate, Context, FunctionFlags, WindowAggregate};
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, Error, Result, params_from_iter};
 
-use super::memory::Held;
+use super::memory::CountedBytes;
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -136,7 +136,7 @@ struct Sample {
     /// The values in the order of the rows, since a moving window drops its oldest value first.
     values: VecDeque<f64>,
     argument: f64,
-    held: Held,
+    counted: CountedBytes,
 }
 
 impl Aggregate<Sample, f64> for Statistic {
@@ -151,7 +151,7 @@ impl Aggregate<Sample, f64> for Statistic {
     fn step(&self, call: &mut Context, sample: &mut Sample) -> Result<()> {
         let (value, capacity) = (number(call, 0)?, sample.values.capacity());
         sample.values.extend((!value.is_nan()).then_some(value));
-        sample.held.add((sample.values.capacity() - capacity) * size_of::<f64>());
+        sample.counted.add((sample.values.capacity() - capacity) * size_of::<f64>());
         Ok(())
     }
 

@@ -82,16 +82,16 @@ unsafe extern "C" fn free(block: *mut c_void) {
 
 /// Bytes that a query holds outside SQLite. They are part of the thread's count until this value is dropped.
 #[derive(Default)]
-pub struct Held(isize);
+pub struct CountedBytes(isize);
 
-impl Held {
+impl CountedBytes {
     pub fn add(&mut self, bytes: usize) {
         self.0 += bytes as isize;
         BYTES.set(BYTES.get() + bytes as isize);
     }
 }
 
-impl Drop for Held {
+impl Drop for CountedBytes {
     fn drop(&mut self) {
         BYTES.set(BYTES.get() - self.0);
     }

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use rusqlite::Statement;
 use rusqlite::types::ValueRef;
 
-use super::memory::Held;
+use super::memory::CountedBytes;
 use crate::table::{Column, Labels, Texts};
 use crate::text;
 
@@ -26,12 +26,12 @@ pub fn collect(statement: &mut Statement, names: &[String]) -> Result<Vec<Column
     let declared: Vec<String> =
         statement.columns().map(|column| column.decl_type().unwrap_or_default().to_uppercase()).collect();
     let mut builders: Vec<Builder> = names.iter().map(|_| Builder::Whole(Vec::new())).collect();
-    let (mut rows, mut held) = (statement.raw_query(), Held::default());
+    let (mut rows, mut counted) = (statement.raw_query(), CountedBytes::default());
     while let Some(row) = rows.next()? {
         for (index, builder) in builders.iter_mut().enumerate() {
             match row.get_ref(index)? {
                 ValueRef::Blob(_) => bail!("the column `{}` holds raw bytes, which a table cannot", names[index]),
-                value => held.add(builder.push(value)),
+                value => counted.add(builder.push(value)),
             }
         }
     }

@@ -32,7 +32,7 @@ impl Difference {
     pub fn welch(first: &[f64], second: &[f64]) -> Self {
         let estimate = mean(second) - mean(first);
         let [first_n, second_n] = [first, second].map(|sample| sample.len() as f64);
-        let [first_variance, second_variance] = [first, second].map(variance);
+        let [first_variance, second_variance] = [first, second].map(variance_beyond_rounding);
         let (first_part, second_part) = (first_variance / first_n, second_variance / second_n);
         let share = first_part / (first_part + second_part);
         let freedom = 1.0 / (share.powi(2) / (first_n - 1.0) + (1.0 - share).powi(2) / (second_n - 1.0));
@@ -46,7 +46,7 @@ impl Difference {
     /// deviation.
     pub fn paired(differences: &[f64]) -> Self {
         let estimate = mean(differences);
-        let error = if variance(differences) > 0.0 { standard_error(differences) } else { f64::NAN };
+        let error = if variance_beyond_rounding(differences) > 0.0 { standard_error(differences) } else { f64::NAN };
         Self::by_t(estimate, error, differences.len() as f64 - 1.0, estimate / standard_deviation(differences))
     }
 
@@ -78,13 +78,13 @@ impl Correlation {
 pub fn fitted_line(x: &[f64], y: &[f64]) -> (f64, f64) {
     let (x_mean, y_mean) = (mean(x), mean(y));
     let covariance = x.iter().zip(y).map(|(x, y)| (x - x_mean) * (y - y_mean)).sum::<f64>() / (x.len() as f64 - 1.0);
-    let slope = if variance(x) > 0.0 { covariance / variance(x) } else { f64::NAN };
+    let slope = if variance_beyond_rounding(x) > 0.0 { covariance / variance_beyond_rounding(x) } else { f64::NAN };
     (slope, y_mean - slope * x_mean)
 }
 
 /// The variance of a sample, or 0 if its values differ only by rounding errors, which would otherwise give a tiny
 /// p-value.
-fn variance(sample: &[f64]) -> f64 {
+fn variance_beyond_rounding(sample: &[f64]) -> f64 {
     let deviation = if sample.len() < 2 { f64::NAN } else { standard_deviation(sample) };
     if deviation <= 16.0 * f64::EPSILON * mean(sample).abs() { 0.0 } else { deviation.powi(2) }
 }

@@ -22,14 +22,14 @@ pub fn between_groups(first: &[f64], second: &[f64], stream: Stream) -> f64 {
     let smaller = if first.len() <= second.len() { first } else { second };
     let mut values = [first, second].concat();
     values.sort_unstable_by(f64::total_cmp);
-    let (centre, slack) = (mean(&values), rounding_slack(&values));
+    let (centre, tolerance) = (mean(&values), rounding_tolerance(&values));
     values.iter_mut().for_each(|value| *value -= centre);
-    let least = smaller.iter().map(|value| value - centre).sum::<f64>().abs() - slack;
+    let threshold = smaller.iter().map(|value| value - centre).sum::<f64>().abs() - tolerance;
     let arrangements = combinations(values.len(), smaller.len());
     if arrangements <= MAX_ARRANGEMENTS as f64 {
-        return extreme_subsets(&values, smaller.len(), 0.0, least) as f64 / arrangements;
+        return extreme_subsets(&values, smaller.len(), 0.0, threshold) as f64 / arrangements;
     }
-    by_draws(stream, |stream, draws| {
+    monte_carlo_p_value(stream, |stream, draws| {
         let mut values = values.clone();
         let is_extreme = |&draw: &u64| {
             let (stream, mut sum) = (stream.child(draw), 0.0);
@@ -38,50 +38,50 @@ pub fn between_groups(first: &[f64], second: &[f64], stream: Stream) -> f64 {
                 values.swap(place, other);
                 sum += values[place];
             }
-            sum.abs() >= least
+            sum.abs() >= threshold
         };
         (0..draws).filter(is_extreme).count()
     })
 }
 
 /// The p-value of the mean of paired differences, from flipping their signs.
-pub fn of_signs(differences: &[f64], stream: Stream) -> f64 {
+pub fn paired(differences: &[f64], stream: Stream) -> f64 {
     let mut sizes: Vec<f64> = differences.iter().map(|difference| difference.abs()).collect();
     sizes.sort_unstable_by(f64::total_cmp);
-    let least = differences.iter().sum::<f64>().abs() - rounding_slack(&sizes);
+    let threshold = differences.iter().sum::<f64>().abs() - rounding_tolerance(&sizes);
     let signed_sum = |sizes: &[f64], signs: u64| -> f64 {
         sizes.iter().enumerate().map(|(bit, size)| f64::from_bits(size.to_bits() | (signs >> bit) << 63)).sum()
     };
     if sizes.len() <= MAX_ARRANGEMENTS.ilog2() as usize {
         let arrangements = 1u64 << sizes.len();
-        let extreme = (0..arrangements).filter(|&signs| signed_sum(&sizes, signs).abs() >= least).count();
+        let extreme = (0..arrangements).filter(|&signs| signed_sum(&sizes, signs).abs() >= threshold).count();
         return extreme as f64 / arrangements as f64;
     }
-    by_draws(stream, |stream, draws| {
+    monte_carlo_p_value(stream, |stream, draws| {
         let sum = |stream: Stream| {
             sizes.chunks(64).zip(0..).map(|(sizes, word)| signed_sum(sizes, stream.word(word))).sum::<f64>()
         };
-        (0..draws).filter(|&draw| sum(stream.child(draw)).abs() >= least).count()
+        (0..draws).filter(|&draw| sum(stream.child(draw)).abs() >= threshold).count()
     })
 }
 
 /// The tolerance within which two sums of `values` count as equal, since they may differ by rounding errors.
-fn rounding_slack(values: &[f64]) -> f64 {
+fn rounding_tolerance(values: &[f64]) -> f64 {
     16.0 * f64::EPSILON * values.iter().map(|value| value.abs()).sum::<f64>()
 }
 
 /// The number of subsets of `size` of the `values` whose total, added to `sum`, is at least `threshold` away from 0.
-fn extreme_subsets(values: &[f64], size: usize, sum: f64, least: f64) -> usize {
+fn extreme_subsets(values: &[f64], size: usize, sum: f64, threshold: f64) -> usize {
     if size == 0 {
-        return usize::from(sum.abs() >= least);
+        return usize::from(sum.abs() >= threshold);
     }
     (0..=values.len() - size)
-        .map(|next| extreme_subsets(&values[next + 1..], size - 1, sum + values[next], least))
+        .map(|next| extreme_subsets(&values[next + 1..], size - 1, sum + values[next], threshold))
         .sum()
 }
 
 /// The p-value from random arrangements. The observed one is counted among them, so the p-value is never 0.
-fn by_draws(stream: Stream, count_extreme: impl Fn(Stream, u64) -> usize + Sync) -> f64 {
+fn monte_carlo_p_value(stream: Stream, count_extreme: impl Fn(Stream, u64) -> usize + Sync) -> f64 {
     let batch = |batch: usize| count_extreme(stream.child(batch as u64), (MAX_ARRANGEMENTS / BATCHES) as u64);
     ((0..BATCHES).into_par_iter().map(batch).sum::<usize>() + 1) as f64 / (MAX_ARRANGEMENTS + 1) as f64
 }

@@ -36,7 +36,7 @@ pub fn mann_whitney(first: &[f64], second: &[f64]) -> f64 {
         return both_tails(&u_counts(first.len(), second.len()), u);
     }
     let variance = m * n / 12.0 * (m + n + 1.0 - tie_correction / ((m + n) * (m + n - 1.0)));
-    with_continuity(u - m * n / 2.0, variance)
+    normal_approximation(u - m * n / 2.0, variance)
 }
 
 /// The p-value of Wilcoxon's signed-rank test. Differences of 0 are left out, and with no others it is NaN.
@@ -51,7 +51,7 @@ pub fn signed_rank(differences: &[f64]) -> f64 {
         return both_tails(&signed_rank_counts(nonzero.len()), sum);
     }
     let n = nonzero.len() as f64;
-    with_continuity(sum - n * (n + 1.0) / 4.0, n * (n + 1.0) * (2.0 * n + 1.0) / 24.0 - tie_correction / 48.0)
+    normal_approximation(sum - n * (n + 1.0) / 4.0, n * (n + 1.0) * (2.0 * n + 1.0) / 24.0 - tie_correction / 48.0)
 }
 
 /// For each U, the number of orders of `m` and `n` values that give it: the coefficients of a Gaussian binomial.
@@ -83,6 +83,6 @@ fn both_tails(counts: &[i128], statistic: f64) -> f64 {
 
 /// The two-sided p-value of the normal approximation, with a continuity correction. `excess` is the statistic minus its
 /// expected value.
-fn with_continuity(excess: f64, variance: f64) -> f64 {
+fn normal_approximation(excess: f64, variance: f64) -> f64 {
     if excess.abs() <= 0.5 { 1.0 } else { normal_p_value((excess.abs() - 0.5) / variance.sqrt()) }
 }

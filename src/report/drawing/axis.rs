@@ -29,11 +29,11 @@ impl Extent {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Axis {
     pub title: String,
-    pub ruling: Ruling,
+    pub kind: AxisKind,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Ruling {
+pub enum AxisKind {
     Numbers(Numbers),
     /// The labels of the positions 0, 1, 2 and so on, which run from the left or from the top.
     Categories(Vec<String>),
@@ -66,35 +66,35 @@ pub enum Margin {
 }
 
 impl Axis {
-    pub const HIDDEN: Self = Self { title: String::new(), ruling: Ruling::Hidden };
+    pub const HIDDEN: Self = Self { title: String::new(), kind: AxisKind::Hidden };
 
     pub fn numbers(&self) -> Option<&Numbers> {
-        if let Ruling::Numbers(numbers) = &self.ruling { Some(numbers) } else { None }
+        if let AxisKind::Numbers(numbers) = &self.kind { Some(numbers) } else { None }
     }
 
     /// Widens a numeric axis to include the values. A logarithmic axis ignores those of 0 or less.
     pub fn include(&mut self, values: impl IntoIterator<Item = f64>) {
-        if let Ruling::Numbers(numbers) = &mut self.ruling {
+        if let AxisKind::Numbers(numbers) = &mut self.kind {
             numbers.extent = numbers.extent.with(values.into_iter().filter(|&value| !numbers.is_log || value > 0.0));
         }
     }
 
     pub fn set_margin(&mut self, margin: Margin) {
-        if let Ruling::Numbers(numbers) = &mut self.ruling {
+        if let AxisKind::Numbers(numbers) = &mut self.kind {
             numbers.margin = margin;
         }
     }
 
     /// The scale that lays this axis between two pixels, which run from left to right or from bottom to top.
     pub fn scale(&self, pixels: [f64; 2]) -> Scale {
-        match &self.ruling {
-            Ruling::Numbers(numbers) => numbers.scale(pixels),
-            Ruling::Categories(labels) => Scale {
+        match &self.kind {
+            AxisKind::Numbers(numbers) => numbers.scale(pixels),
+            AxisKind::Categories(labels) => Scale {
                 ends: [-0.5, labels.len().max(1) as f64 - 0.5],
                 pixels: [pixels[0].min(pixels[1]), pixels[0].max(pixels[1])],
                 is_log: false,
             },
-            Ruling::Hidden => Scale { ends: [0.0, 1.0], pixels, is_log: false },
+            AxisKind::Hidden => Scale { ends: [0.0, 1.0], pixels, is_log: false },
         }
     }
 }

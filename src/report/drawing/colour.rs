@@ -70,7 +70,7 @@ impl Colour {
     }
 
     /// Black or white, whichever is legible as text on this colour.
-    pub fn contrast(self) -> Self {
+    pub fn text_colour(self) -> Self {
         let [red, green, blue, _] = self.0.map(f64::from);
         if 0.299 * red + 0.587 * green + 0.114 * blue < 135.0 { WHITE } else { INK }
     }

@@ -63,11 +63,11 @@ pub enum Width {
 }
 
 /// The room that a chart took, in pixels.
-pub struct Taken {
+pub struct ChartSize {
     pub width: f64,
     pub height: f64,
     /// The height of the legend and the titles above its first panel.
-    pub head: f64,
+    pub header_height: f64,
 }
 
 impl Panel {
@@ -127,12 +127,12 @@ impl Chart {
     }
 
     /// The height of the legend and the titles that stand above its first panel.
-    pub fn head(&self, width: Width) -> f64 {
-        self.draw(&mut Canvas::default(), [0.0; 2], width).head
+    pub fn header_height(&self, width: Width) -> f64 {
+        self.draw(&mut Canvas::default(), [0.0; 2], width).header_height
     }
 
     /// Draws the chart below and to the right of `origin`.
-    pub fn draw(&self, canvas: &mut Canvas, origin: Point, width: Width) -> Taken {
+    pub fn draw(&self, canvas: &mut Canvas, origin: Point, width: Width) -> ChartSize {
         let (Width::AtMost(room) | Width::Exactly(room)) = width;
         let grid = self.fitted_grid(width);
         let panels_width = grid.margins_width() + grid.width * grid.columns as f64;
@@ -143,7 +143,7 @@ impl Chart {
         let [keys_right, mut top] = self.legend.draw_keys(canvas, [keys_left, origin[1] + EDGE], keys_end - keys_left);
 
         let titles: Vec<String> = grid.cells.iter().map(|cell| cell.panel.title.clone()).collect();
-        let titles = HEADING.told_apart(&titles, 2.0 * grid.width);
+        let titles = HEADING.without_shared_words(&titles, 2.0 * grid.width);
         let titled: Vec<_> =
             grid.cells.iter().zip(titles.iter().map(|title| HEADING.wrapped(title, grid.width + 8.0, 3))).collect();
         let mut first_top = None;
@@ -172,10 +172,10 @@ impl Chart {
         if let Some((bar, top)) = self.legend.bar.as_ref().zip(first_top) {
             right += bar.draw(canvas, [right, top], grid.height.min(TALLEST_BAR));
         }
-        Taken {
+        ChartSize {
             width: right.max(keys_right) + EDGE - origin[0],
             height: top - origin[1],
-            head: first_top.unwrap_or(top) - origin[1],
+            header_height: first_top.unwrap_or(top) - origin[1],
         }
     }
 

@@ -39,7 +39,7 @@ impl Style {
 
 /// The small mark that a legend draws before a label.
 #[derive(Clone, Copy)]
-pub enum Sample {
+pub enum Swatch {
     Patch(Colour),
     Line(Pen),
     Symbol(Style),
@@ -53,9 +53,9 @@ pub enum Sample {
 #[derive(Default)]
 pub struct Legend {
     pub title: String,
-    pub keys: Vec<(Sample, String)>,
+    pub keys: Vec<(Swatch, String)>,
     /// The keys of reference lines and other marks, to which `title` does not apply.
-    pub lines: Vec<(Sample, String)>,
+    pub lines: Vec<(Swatch, String)>,
     pub bar: Option<ColourBar>,
 }
 
@@ -71,7 +71,7 @@ impl Legend {
     pub fn draw_keys(&self, canvas: &mut Canvas, [left, top]: Point, width: f64) -> Point {
         let title = (!self.title.is_empty() && !self.keys.is_empty()).then(|| (None, format!("{}:", self.title)));
         let labels: Vec<String> = self.keys.iter().map(|(_, label)| label.clone()).collect();
-        let keys = self.keys.iter().map(|(sample, _)| *sample).zip(LABEL.told_apart(&labels, width / 2.0));
+        let keys = self.keys.iter().map(|(sample, _)| *sample).zip(LABEL.without_shared_words(&labels, width / 2.0));
         let keys = keys.chain(self.lines.iter().cloned()).map(|(sample, label)| (Some(sample), label));
         // Further rows start under the first key.
         let hanging =
@@ -97,7 +97,7 @@ impl Legend {
     }
 }
 
-impl Sample {
+impl Swatch {
     fn draw(self, canvas: &mut Canvas, [x, y]: Point) {
         let mut path = Path::default();
         match self {

@@ -49,7 +49,7 @@ impl Font {
 
     /// If any name is too wide, leaves out the words with which all of them start and end, since shortening might
     /// otherwise drop just the part in which they differ.
-    pub fn told_apart(self, names: &[String], width: f64) -> Vec<String> {
+    pub fn without_shared_words(self, names: &[String], width: f64) -> Vec<String> {
         if names.len() < 2 || self.widest(names) <= width {
             return names.to_vec();
         }
@@ -67,7 +67,7 @@ impl Font {
     }
 
     /// Breaks text after spaces, and words that are too wide after hyphens and underscores. A line may still be too wide.
-    pub fn broken(self, text: &str, width: f64) -> Vec<String> {
+    pub fn break_into_lines(self, text: &str, width: f64) -> Vec<String> {
         let mut lines: Vec<String> = Vec::new();
         let pieces = text.split_inclusive(' ').flat_map(|word| {
             let is_too_wide = self.width(word.trim_end()) > width;
@@ -84,7 +84,7 @@ impl Font {
 
     /// Wraps the text into at most `most` lines, and shortens any that is still too wide.
     pub fn wrapped(self, text: &str, width: f64, most: usize) -> Vec<String> {
-        let mut lines = self.broken(text, width);
+        let mut lines = self.break_into_lines(text, width);
         if lines.len() > most {
             let rest = lines.split_off(most - 1).concat();
             lines.push(rest);

@@ -78,9 +78,9 @@ impl Path {
     pub fn trace(&self, tracer: &mut impl Tracer) {
         for &segment in &self.segments {
             match segment {
-                Segment::Move(point) => tracer.move_to(narrowed(point)),
-                Segment::Line(point) | Segment::Dot(point) => tracer.line_to(narrowed(point)),
-                Segment::Curve(points) => tracer.curve_to(points.map(narrowed)),
+                Segment::Move(point) => tracer.move_to(to_f32(point)),
+                Segment::Line(point) | Segment::Dot(point) => tracer.line_to(to_f32(point)),
+                Segment::Curve(points) => tracer.curve_to(points.map(to_f32)),
                 Segment::Close => tracer.close(),
                 Segment::Circle(centre, radius) => trace_circle(tracer, centre, radius),
             }
@@ -91,16 +91,16 @@ impl Path {
 /// Draws a circle as four Bézier curves, which stay within 0.03% of it.
 fn trace_circle(tracer: &mut impl Tracer, [x, y]: Point, radius: f64) {
     const HANDLE: f64 = 0.5523;
-    tracer.move_to(narrowed([x + radius, y]));
+    tracer.move_to(to_f32([x + radius, y]));
     for [cosine, sine] in [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]] {
         let turned = |[along, across]: Point| {
-            narrowed([x + radius * (along * cosine - across * sine), y + radius * (along * sine + across * cosine)])
+            to_f32([x + radius * (along * cosine - across * sine), y + radius * (along * sine + across * cosine)])
         };
         tracer.curve_to([[1.0, HANDLE], [HANDLE, 1.0], [0.0, 1.0]].map(turned));
     }
     tracer.close();
 }
 
-fn narrowed(point: Point) -> [f32; 2] {
+fn to_f32(point: Point) -> [f32; 2] {
     point.map(|length| length as f32)
 }

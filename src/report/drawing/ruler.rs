@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::axis::{Axis, Ruling, Scale};
+use super::axis::{Axis, AxisKind, Scale};
 use super::canvas::{Anchor, Area, Canvas, Pen};
 use super::colour::{GRID, MUTED};
 use super::lettering::{LABEL, TITLE};
@@ -38,20 +38,20 @@ impl Ruler {
     fn new(axis: &Axis, scale: Scale, is_horizontal: bool, widest_label: f64) -> Self {
         let mut ruler = Self {
             is_horizontal,
-            is_hidden: axis.ruling == Ruling::Hidden,
+            is_hidden: axis.kind == AxisKind::Hidden,
             is_numeric: axis.numbers().is_some(),
             is_slanted: false,
             length: scale.length(),
             ticks: Vec::new(),
             title: TITLE.wrapped(&axis.title, scale.length() + 12.0, 3),
         };
-        match &axis.ruling {
-            Ruling::Numbers(numbers) => {
+        match &axis.kind {
+            AxisKind::Numbers(numbers) => {
                 let ticks = ticks::choose(&scale, numbers.is_whole, is_horizontal);
                 ruler.ticks = ticks.into_iter().map(|Tick { pixel, label }| (pixel, vec![label])).collect();
             }
-            Ruling::Categories(labels) => ruler.label_categories(labels, &scale, widest_label),
-            Ruling::Hidden => {}
+            AxisKind::Categories(labels) => ruler.label_categories(labels, &scale, widest_label),
+            AxisKind::Hidden => {}
         }
         ruler
     }
@@ -60,10 +60,10 @@ impl Ruler {
     /// close, only every nth is shown.
     fn label_categories(&mut self, labels: &[String], scale: &Scale, widest_label: f64) {
         let slot = scale.slot();
-        let labels =
-            &LABEL.told_apart(labels, if self.is_horizontal { widest_label.max(2.0 * slot) } else { widest_label });
+        let labels = &LABEL
+            .without_shared_words(labels, if self.is_horizontal { widest_label.max(2.0 * slot) } else { widest_label });
         let wraps = |label: &String| {
-            let lines = LABEL.broken(label, slot - 4.0);
+            let lines = LABEL.break_into_lines(label, slot - 4.0);
             lines.len() <= 3 && LABEL.widest(lines.iter().map(|line| line.trim_end())) <= slot - 4.0
         };
         let widest = LABEL.widest(labels);

@@ -39,10 +39,10 @@ pub fn draw(parts: &[Part], width_mm: Option<f64>, title: &str) -> Drawing {
     for row in rows(parts, width) {
         let top = bottom;
         // The panels of a row start at one height, whatever legends and titles stand over them.
-        let head = |place: &Place| place.part.charts[0].head(Width::Exactly(place.width));
-        let tallest_head = row.iter().map(head).fold(0.0, f64::max);
+        let header_height = |place: &Place| place.part.charts[0].header_height(Width::Exactly(place.width));
+        let tallest_header = row.iter().map(header_height).fold(0.0, f64::max);
         for place @ Place { part, left, width } in &row {
-            let mut below = top + tallest_head - head(place);
+            let mut below = top + tallest_header - header_height(place);
             if let Some(letter) = part.letter {
                 canvas.text([left + 4.0, top + 11.0], Anchor::Start, LETTER, &LETTER.shortened(letter, width - 8.0));
                 below += 13.0;

@@ -4,22 +4,22 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::data::{Channel, Data};
 use super::series::{Plot, Plots, Request};
-use super::significance::{self, Spot};
+use super::significance::{self, MarkPosition};
 use super::summary::{self, Mean, Quartiles};
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Extent, Frame, Margin, Ruling, Scale};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Frame, Margin, Scale};
 use crate::report::drawing::brackets::{Brackets, Group};
 use crate::report::drawing::canvas::{Area, Canvas, Pen, Point};
 use crate::report::drawing::colour::{Colour, INK, WHITE};
 use crate::report::drawing::layout::{Chart, Painter, Panel, Shape};
-use crate::report::drawing::legend::{Legend, Sample};
+use crate::report::drawing::legend::{Legend, Swatch};
 use crate::report::drawing::lettering::LABEL;
 use crate::report::drawing::path::Path;
 use crate::table::Column;
 
 const MAX_SERIES: usize = 100;
 /// A box plot also draws every value as a dot, if it has no more than this many.
-const FEW: usize = 30;
+const MAX_DOTS: usize = 30;
 
 /// The strip that one series takes within each category, where several series stand side by side.
 #[derive(Clone, Copy)]
@@ -63,7 +63,7 @@ pub fn boxes(data: &Data) -> Result<Chart, Mistake> {
         Marks { tops, paint: Box::new(move |canvas, frame| draw_boxes(canvas, frame, lane, &groups)) }
     })?;
     if counts.high > 0.0 {
-        let dots = if counts.high <= FEW as f64 { "a dot for each value" } else { "dots beyond them" };
+        let dots = if counts.high <= MAX_DOTS as f64 { "a dot for each value" } else { "dots beyond them" };
         data.note(format!("Median and quartiles, whiskers to 1.5 IQR, and {dots}; {}.", summary::sample_size(counts)));
     }
     Ok(chart)
@@ -99,7 +99,7 @@ fn chart(data: &Data, mut marks: impl FnMut(&mut [Point], Lane, &mut Axis) -> Ma
     let legend = if axis_names_colours {
         Legend::default()
     } else {
-        plots.colouring.legend(data, |style| Sample::Patch(style.colour))
+        plots.colouring.legend(data, |style| Swatch::Patch(style.colour))
     };
     let panel = |mut plot: Plot| {
         let count = lanes(&plot);
@@ -107,7 +107,7 @@ fn chart(data: &Data, mut marks: impl FnMut(&mut [Point], Lane, &mut Axis) -> Ma
         for (index, series) in plot.series.iter_mut().enumerate() {
             let lane = Lane { index: index % count, count, colour: series.style.colour, is_horizontal };
             let Marks { tops, paint } = marks(&mut series.points, lane, &mut plot.y);
-            spots.extend(tops.iter().map(|&[position, _]| Spot { position, series: index }));
+            spots.extend(tops.iter().map(|&[position, _]| MarkPosition { position, series: index }));
             groups.extend(tops.iter().map(|&[position, top]| Group { position, lane: lane.offset(), top }));
             painters.push(paint);
         }
@@ -136,9 +136,9 @@ fn lanes(plot: &Plot) -> usize {
 
 fn shape(plots: &Plots, is_horizontal: bool) -> Shape {
     let length = |plot: &Plot| {
-        let Ruling::Categories(labels) = &plot.x.ruling else { return 0.0 };
+        let AxisKind::Categories(labels) = &plot.x.kind else { return 0.0 };
         let (lanes, count) = (lanes(plot) as f64, labels.len() as f64);
-        let longest_word = LABEL.widest(labels.iter().flat_map(|label| LABEL.broken(label, 0.0)));
+        let longest_word = LABEL.widest(labels.iter().flat_map(|label| LABEL.break_into_lines(label, 0.0)));
         count * if is_horizontal { lanes * 10.0 + 14.0 } else { (lanes * 12.0 + 12.0).max(longest_word + 6.0) }
     };
     let length = plots.plots.iter().map(length).fold(0.0, f64::max);
@@ -209,7 +209,7 @@ fn draw_boxes(canvas: &mut Canvas, frame: &Frame, lane: Lane, groups: &[(f64, Ve
         outlines.line([place(-0.15, low), place(0.15, low)]).line([place(-0.15, high), place(0.15, high)]);
         medians.line([place(-0.42, median), place(0.42, median)]);
 
-        let is_few = values.len() <= FEW;
+        let is_few = values.len() <= MAX_DOTS;
         let shown = values.iter().filter(|value| is_few || !(low..=high).contains(value)).zip(0..);
         // The dots are jittered by multiples of the golden ratio, which spreads them evenly and needs no seed.
         let aside = |rank: u32| if is_few { ((f64::from(rank) * 0.618 + 0.5).fract() - 0.5) * 0.5 } else { 0.0 };

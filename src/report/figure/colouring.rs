@@ -5,7 +5,7 @@ use super::levels::Levels;
 use crate::kind::Mistake;
 use crate::report::drawing::axis::{Extent, Margin};
 use crate::report::drawing::colour::{ABSENT, Colour, FOR_MARKS, PALETTE, Ramp};
-use crate::report::drawing::legend::{ColourBar, Legend, Sample, Style};
+use crate::report::drawing::legend::{ColourBar, Legend, Style, Swatch};
 use crate::table::{Cell, Table};
 
 const MAX_KEYS: usize = 24;
@@ -99,7 +99,7 @@ impl Colouring {
         Ok(self.places(table)?.into_iter().map(|place| self.styles[place as usize].colour).collect())
     }
 
-    pub fn legend(&self, data: &Data, sample: impl Fn(Style) -> Sample) -> Legend {
+    pub fn legend(&self, data: &Data, sample: impl Fn(Style) -> Swatch) -> Legend {
         if self.labels.len() > MAX_KEYS {
             data.note(format!(
                 "The legend names {MAX_KEYS} of the {} series, whose colours run in order.",

@@ -5,11 +5,11 @@ use super::data::{Channel, Data, column, numbers};
 use super::facet::Facet;
 use super::lines::trace;
 use crate::kind::Mistake;
-use crate::report::drawing::axis::Ruling;
+use crate::report::drawing::axis::AxisKind;
 use crate::report::drawing::canvas::{Pen, Point};
 use crate::report::drawing::colour::{Colour, PALETTE, WHITE};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::{Legend, Sample};
+use crate::report::drawing::legend::{Legend, Swatch};
 
 const MAX_PAIRS: usize = 12;
 const EXPECTED: Colour = PALETTE[1];
@@ -19,7 +19,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let panels: Vec<Panel> = facets.iter().map(|facet| panel(data, facet)).collect::<Result<_, _>>()?;
     data.note("At a positive lag the target fires after the source.");
     let expected =
-        data.table.get("expected").map(|_| (Sample::Line(Pen::new(EXPECTED, 1.5)), "Expected by chance".to_owned()));
+        data.table.get("expected").map(|_| (Swatch::Line(Pen::new(EXPECTED, 1.5)), "Expected by chance".to_owned()));
     let legend = Legend { lines: expected.into_iter().collect(), ..Legend::default() };
     let shape = Shape::new(Shape::columns_for(panels.len(), 3), 360.0, 0.6, [100.0, 200.0]);
     Ok(Chart { panels, legend, shape, has_grid: false })
@@ -41,7 +41,7 @@ fn panel(data: &Data, facet: &Facet) -> Result<Panel, Mistake> {
     }
     let bins = Bins::around(&counts);
     let (mut x, mut y) = (data.numeric_axis(Channel::X, "lag_ms"), data.numeric_axis(Channel::Y, "count"));
-    if let Ruling::Numbers(numbers) = &mut y.ruling {
+    if let AxisKind::Numbers(numbers) = &mut y.kind {
         numbers.is_whole = true;
     }
     bins.make_room(data, &mut x, &mut y);

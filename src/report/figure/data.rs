@@ -8,7 +8,7 @@ use super::levels::Levels;
 use super::significance::Tests;
 use crate::kind::Mistake;
 use crate::report::block::{Block, FigureKind, ScaleKind};
-use crate::report::drawing::axis::{Axis, Extent, Margin, Numbers, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Margin, Numbers};
 use crate::report::outline::Outline;
 use crate::report::rows::{self, Selected, step_of};
 use crate::report::wording::Quantity;
@@ -191,11 +191,11 @@ impl<'a> Data<'a> {
 
     /// The numeric axis for a column. Its extent is still empty.
     pub fn numeric_axis(&self, channel: Channel, name: &str) -> Axis {
-        Axis { title: self.title(channel, name), ruling: Ruling::Numbers(self.scale(channel, name)) }
+        Axis { title: self.title(channel, name), kind: AxisKind::Numbers(self.scale(channel, name)) }
     }
 
     pub fn category_axis(&self, channel: Channel, name: &str, levels: &Levels) -> Axis {
-        Axis { title: self.title(channel, name), ruling: Ruling::Categories(levels.labels()) }
+        Axis { title: self.title(channel, name), kind: AxisKind::Categories(levels.labels()) }
     }
 
     /// The distinct values of a column, in the order of the block's `where` if that lists them.

@@ -8,7 +8,7 @@ use crate::kind::Mistake;
 use crate::report::drawing::axis::{Extent, Frame};
 use crate::report::drawing::canvas::{Canvas, Pen};
 use crate::report::drawing::colour::{Colour, PALETTE};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::path::Path;
 use crate::table::Table;
 
@@ -33,8 +33,8 @@ impl Events {
         Ok(Some(Self { table, time: time.to_owned() }))
     }
 
-    pub fn key(&self) -> (Sample, String) {
-        (Sample::Tick(COLOUR), "Events".to_owned())
+    pub fn key(&self) -> (Swatch, String) {
+        (Swatch::Tick(COLOUR), "Events".to_owned())
     }
 
     /// The times of the events of each neuron in a panel. The neurons are the values of the panel's `neuron` column, or

@@ -100,7 +100,7 @@ impl Data<'_> {
             || self.facet_columns().iter().chain(self.y_columns()).chain(&self.block.x).chain(&self.block.color);
         let mut axes = Vec::new();
         for axis in self.axes.iter().filter(|&axis| !shown().any(|name| name == axis)) {
-            if self.levels(self.roster(&[axis.as_str()]), "facet", axis)?.len() > 1 {
+            if self.levels(self.facet_source(&[axis.as_str()]), "facet", axis)?.len() > 1 {
                 axes.push(axis);
             }
         }
@@ -120,7 +120,7 @@ impl Data<'_> {
 
     /// The table in which the values of the facet columns `names` are looked up. For rasters and networks it is
     /// `neurons`, so that a job with no spikes or no links still gets a panel.
-    fn roster(&self, names: &[&str]) -> &Table {
+    fn facet_source(&self, names: &[&str]) -> &Table {
         let shows_neurons = matches!(self.block.figure, Some(FigureKind::Raster | FigureKind::Network));
         let are_axes = names.iter().all(|name| self.is_of_sweep(name));
         self.neurons.as_ref().filter(|_| shows_neurons && are_axes).unwrap_or(&self.table)
@@ -138,11 +138,11 @@ impl Data<'_> {
             let whole = Facet { title: String::new(), table: self.table.clone(), labels: Vec::new() };
             return Ok(Facets { all: vec![whole], across: None });
         }
-        let roster = self.roster(&names);
+        let facet_source = self.facet_source(&names);
         let levels: Vec<Levels> =
-            names.iter().map(|name| self.levels(roster, "facet", name)).collect::<Result<_, _>>()?;
+            names.iter().map(|name| self.levels(facet_source, "facet", name)).collect::<Result<_, _>>()?;
         let mut groups = rows_by_levels(&self.table, &names, &levels)?;
-        for key in rows_by_levels(roster, &names, &levels)?.into_keys() {
+        for key in rows_by_levels(facet_source, &names, &levels)?.into_keys() {
             groups.entry(key).or_default();
         }
         let keys: Vec<&Vec<usize>> = groups.keys().collect();

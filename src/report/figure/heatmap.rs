@@ -38,20 +38,20 @@ struct Side {
     axis: Axis,
     cells: usize,
     /// How many neighbouring values are averaged into each cell. It is 1 unless there are too many to draw.
-    together: usize,
+    values_per_cell: usize,
     /// The values on the axis at the start of the first cell and the end of the last.
     ends: [f64; 2],
 }
 
 /// Decides for all panels alike whether their cells have room for numbers, and with how many digits.
 #[derive(Clone)]
-struct Numerals {
+struct CellLabels {
     /// The most columns and the most rows of any panel.
     cells: [usize; 2],
     values: Vec<f64>,
 }
 
-impl Numerals {
+impl CellLabels {
     fn of(grids: &[Grid]) -> Self {
         let most = |cells: fn(&Grid) -> usize| grids.iter().map(cells).max().unwrap_or(1);
         let small = grids.iter().filter(|grid| grid.values.len() <= MAX_RECTANGLES);
@@ -100,7 +100,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     if let Some(name) = &data.block.highlight {
         data.note(format!("A frame marks the cells where `{name}` is true."));
     }
-    let numerals = Numerals::of(&grids);
+    let cell_labels = CellLabels::of(&grids);
     let panel = |grid: Grid| {
         let is_blank = |value: f64| is_log && value <= 0.0;
         if grid.values.iter().any(|&value| is_blank(value)) {
@@ -109,8 +109,8 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
         let colours: Vec<Colour> =
             grid.values.iter().map(|&value| if is_blank(value) { WHITE } else { shade(data, &bar, value) }).collect();
         let (title, x, y) = (grid.title.clone(), grid.x.axis.clone(), grid.y.axis.clone());
-        let numerals = numerals.clone();
-        Panel::new(title, x, y, move |canvas, frame| grid.draw(canvas, frame, &colours, &numerals))
+        let cell_labels = cell_labels.clone();
+        Panel::new(title, x, y, move |canvas, frame| grid.draw(canvas, frame, &colours, &cell_labels))
     };
     let panels = grids.into_iter().map(panel).collect();
     Ok(Chart { panels, legend: Legend { bar: Some(bar), ..Legend::default() }, shape, has_grid: false })
@@ -141,7 +141,7 @@ impl Grid {
         let mut highlighted = BTreeSet::new();
         for (index, &value) in numbers(table, "color", value)?.iter().enumerate() {
             if let (Some(column), Some(row), true) = (columns[index], rows[index], value.is_finite()) {
-                let (column, row) = (column as usize / x.together, row as usize / y.together);
+                let (column, row) = (column as usize / x.values_per_cell, row as usize / y.values_per_cell);
                 // Numbers rise up the page, and names run down it.
                 let row = if y.axis.numbers().is_some() { y.cells - 1 - row } else { row };
                 let (sum, count) = &mut sums[row * x.cells + column];
@@ -157,7 +157,7 @@ impl Grid {
         Ok(Self { title: facet.title.clone(), x, y, values, highlighted })
     }
 
-    fn draw(&self, canvas: &mut Canvas, frame: &Frame, colours: &[Colour], numerals: &Numerals) {
+    fn draw(&self, canvas: &mut Canvas, frame: &Frame, colours: &[Colour], cell_labels: &CellLabels) {
         let corner = |end: usize| frame.place([self.x.ends[end], self.y.ends[end]]);
         let area = Area::between(corner(0), corner(1));
         let (width, height) = (area.width / self.x.cells as f64, area.height / self.y.cells as f64);
@@ -173,9 +173,9 @@ impl Grid {
                 paths.entry(colour).or_default().rectangle(cell(index).grown(-(width.min(height) * 0.03).min(0.5)));
             }
             paths.iter().for_each(|(&colour, path)| canvas.fill(path, colour));
-            let texts = numerals.texts(frame.area, &self.values);
+            let texts = cell_labels.texts(frame.area, &self.values);
             for (index, text) in texts.into_iter().enumerate().filter(|&(index, _)| !self.values[index].is_nan()) {
-                let font = Font { colour: colours[index].contrast(), ..LABEL };
+                let font = Font { colour: colours[index].text_colour(), ..LABEL };
                 canvas.text(cell(index).centre(), Anchor::Middle, font, &text);
             }
         }
@@ -191,8 +191,8 @@ impl Side {
     /// Lays out the cells of a column's values. Many evenly spaced numbers, such as times, get a numeric axis, and
     /// anything else gets categories.
     fn of(data: &Data, channel: Channel, name: &str, levels: &Levels) -> Self {
-        let together = levels.len().div_ceil(MAX_CELLS_A_SIDE).max(1);
-        let cells = levels.len().div_ceil(together).max(1);
+        let values_per_cell = levels.len().div_ceil(MAX_CELLS_A_SIDE).max(1);
+        let cells = levels.len().div_ceil(values_per_cell).max(1);
         let values: Vec<f64> = levels.values.cells().map(|cell| cell.number().unwrap_or(f64::NAN)).collect();
         let extent = Extent::of(values.iter().copied());
         let step = extent.length() / (values.len() as f64 - 1.0);
@@ -201,13 +201,13 @@ impl Side {
             return Self {
                 axis: data.category_axis(channel, name, levels),
                 cells,
-                together,
+                values_per_cell,
                 ends: [-0.5, levels.len() as f64 - 0.5],
             };
         }
         let (mut axis, ends) = (data.numeric_axis(channel, name), [extent.low - step / 2.0, extent.high + step / 2.0]);
         axis.include(ends);
         axis.set_margin(Margin::None);
-        Self { axis, cells, together, ends }
+        Self { axis, cells, values_per_cell, ends }
     }
 }

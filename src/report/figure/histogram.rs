@@ -6,17 +6,17 @@ use super::data::{Channel, Data, numbers};
 use super::facet::Facet;
 use super::summary::Quartiles;
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Extent, Numbers, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Numbers};
 use crate::report::drawing::colour::PALETTE;
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::text::{self, rounded};
 
 const MAX_BINS: f64 = 2000.0;
 const MAX_AUTOMATIC_BINS: f64 = 60.0;
 const MAX_SERIES: usize = 24;
 /// The tolerance for rounding, as a share of a bin. It puts 0.3 on an edge of bins of 0.1, and not just below it.
-const SLACK: f64 = 1e-9;
+const EDGE_TOLERANCE: f64 = 1e-9;
 
 /// Bins of equal width. On a logarithmic axis, `start` and `width` are in powers of ten.
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
         let mut x = data.numeric_axis(Channel::X, name);
         let mut y = Axis {
             title: data.given_title(Channel::Y).unwrap_or("Count".to_owned()),
-            ruling: Ruling::Numbers(Numbers { is_whole: true, ..data.scale(Channel::Y, "count") }),
+            kind: AxisKind::Numbers(Numbers { is_whole: true, ..data.scale(Channel::Y, "count") }),
         };
         let filled =
             counts.into_iter().zip(&colouring.styles).filter(|(counts, _)| counts.iter().any(|&count| count > 0.0));
@@ -69,7 +69,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let panels: Vec<Panel> = facets.all.iter().map(panel).collect::<Result<_, Mistake>>()?;
     let columns = facets.across.unwrap_or(Shape::columns_for(panels.len(), 3));
     let shape = Shape::new(columns, 420.0, 0.65, [120.0, if panels.len() > columns { 160.0 } else { 240.0 }]);
-    Ok(Chart { panels, legend: colouring.legend(data, |style| Sample::Patch(style.colour)), shape, has_grid: true })
+    Ok(Chart { panels, legend: colouring.legend(data, |style| Swatch::Patch(style.colour)), shape, has_grid: true })
 }
 
 /// The values on the scale that is binned, with NaN for those that the axis cannot show.
@@ -109,12 +109,16 @@ impl Binning {
         let width = data.block.bin_width.unwrap_or_else(usual);
         // Bins of width 1 for whole numbers are centred on those numbers.
         let shift = if are_whole && width == 1.0 { 0.5 } else { 0.0 };
-        let start = if limits.is_some() && shift == 0.0 { low } else { (low / width + SLACK).floor() * width - shift };
+        let start =
+            if limits.is_some() && shift == 0.0 { low } else { (low / width + EDGE_TOLERANCE).floor() * width - shift };
         let reach = (extent.high - start) / width;
         // A maximum that lies on an edge starts a new bin if the values are whole, and otherwise goes into the last
         // bin.
-        let count =
-            if are_whole && limits.is_none() { (reach + SLACK).floor() + 1.0 } else { (reach - SLACK).ceil().max(1.0) };
+        let count = if are_whole && limits.is_none() {
+            (reach + EDGE_TOLERANCE).floor() + 1.0
+        } else {
+            (reach - EDGE_TOLERANCE).ceil().max(1.0)
+        };
         if count > MAX_BINS {
             return Err(Mistake::new("bin_width", format!("it gives more than {MAX_BINS} bins")));
         }
@@ -123,7 +127,7 @@ impl Binning {
 
     /// The index of a value's bin. A bin includes its lower edge, and the last bin its upper edge too.
     fn bin(&self, value: f64) -> usize {
-        (((value - self.start) / self.width + SLACK) as usize).min(self.count - 1)
+        (((value - self.start) / self.width + EDGE_TOLERANCE) as usize).min(self.count - 1)
     }
 
     fn edges(&self, data: &Data) -> Vec<f64> {

@@ -3,20 +3,20 @@
 use super::data::{Channel, Data};
 use super::events::{self, Events};
 use super::series::{Plot, Plots, Request, Series};
-use super::significance::{self, Spot};
+use super::significance::{self, MarkPosition};
 use super::summary::{self, Mean};
 use crate::kind::Mistake;
 use crate::report::drawing::axis::{Extent, Frame, Margin, Scale};
 use crate::report::drawing::brackets::{Brackets, Group};
 use crate::report::drawing::canvas::{Canvas, Pen, Point};
 use crate::report::drawing::layout::{Chart, Painter, Panel};
-use crate::report::drawing::legend::{Sample, Style};
+use crate::report::drawing::legend::{Style, Swatch};
 use crate::report::drawing::path::Path;
 use crate::report::wording::is_time;
 
 const MAX_SERIES: usize = 100;
 /// Lines of up to this many points get symbols and error bars, and longer ones get an error band.
-const FEW: usize = 30;
+const MAX_SYMBOLS: usize = 30;
 
 struct Line {
     /// An index into the panel's series.
@@ -61,10 +61,10 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let all = || lines.iter().flatten().map(|line| &line.means);
     summary::note_means(data, Extent::of(all().flatten().filter(|mean| mean.count > 0).map(|mean| mean.count as f64)));
 
-    let is_sparse = all().all(|means| means.len() <= FEW);
+    let is_sparse = all().all(|means| means.len() <= MAX_SYMBOLS);
     let shape = if !is_sparse && is_time(x) { plots.strips() } else { plots.shape(3, 480.0) };
     let sample = |style: Style| {
-        if is_sparse { Sample::LineWithSymbol(style) } else { Sample::Line(Pen::new(style.colour, 2.0)) }
+        if is_sparse { Swatch::LineWithSymbol(style) } else { Swatch::Line(Pen::new(style.colour, 2.0)) }
     };
     let mut legend = plots.colouring.legend(data, sample);
     let events = Events::load(data, x)?;
@@ -99,7 +99,7 @@ fn panel(data: &Data, mut plot: Plot, lines: Vec<Line>, is_sparse: bool, ticks: 
     let (mut spots, mut groups) = (Vec::new(), Vec::new());
     for (lane, line) in lines.iter().enumerate().filter(|_| !plot.comparisons.is_empty()) {
         for mean in line.means.iter().filter(|mean| mean.count > 0) {
-            spots.push(Spot { position: mean.x, series: line.series });
+            spots.push(MarkPosition { position: mean.x, series: line.series });
             groups.push(Group { position: mean.x, lane: dodge.offset(lane), top: mean.reach()[1] });
         }
     }

@@ -32,7 +32,7 @@ use super::drawing::axis::{Axis, Extent, Frame};
 use super::drawing::canvas::{Canvas, Pen};
 use super::drawing::colour::INK;
 use super::drawing::layout::{Chart, Panel};
-use super::drawing::legend::Sample;
+use super::drawing::legend::Swatch;
 use super::drawing::path::Path;
 use crate::kind::Mistake;
 
@@ -51,7 +51,7 @@ pub fn draw(kind: FigureKind, data: &Data) -> Result<Figure, Mistake> {
     let (mut chart, name) = match kind {
         FigureKind::Bar => (bars::bars(data)?, "Bar chart"),
         FigureKind::Box => (bars::boxes(data)?, "Box plot"),
-        FigureKind::Line if traces::are_wanted(data) => (traces::chart(data)?, "Traces"),
+        FigureKind::Line if traces::are_stacked(data) => (traces::chart(data)?, "Traces"),
         FigureKind::Line => (lines::chart(data)?, "Line chart"),
         FigureKind::Scatter => (scatter::chart(data)?, "Scatter plot"),
         FigureKind::Heatmap => (heatmap::chart(data)?, "Heatmap"),
@@ -127,7 +127,7 @@ fn add_reference_lines(chart: &mut Chart, block: &Block) {
         let index = labels.iter().position(|&known| known == label).unwrap_or(labels.len());
         if index == labels.len() {
             labels.push(label);
-            chart.legend.lines.extend(label.map(|label| (Sample::Line(pen(index)), label.clone())));
+            chart.legend.lines.extend(label.map(|label| (Swatch::Line(pen(index)), label.clone())));
         }
         pen(index)
     };

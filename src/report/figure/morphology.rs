@@ -10,7 +10,7 @@ use crate::report::drawing::axis::Axis;
 use crate::report::drawing::canvas::{Anchor, Area, Canvas, Pen, Point, distance, towards};
 use crate::report::drawing::colour::{Colour, INK, PALETTE, WHITE};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::lettering::LABEL;
 use crate::report::drawing::path::Path;
 use crate::table::{Cell, Table};
@@ -49,7 +49,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let shape = Shape { stretches: false, ..shape };
     Ok(Chart {
         panels,
-        legend: colouring.legend(data, |style| Sample::Line(Pen::new(style.colour, 3.0))),
+        legend: colouring.legend(data, |style| Swatch::Line(Pen::new(style.colour, 3.0))),
         shape,
         has_grid: false,
     })

@@ -6,14 +6,14 @@ use std::f64::consts::TAU;
 use super::colouring::Colouring;
 use super::data::{Data, column, numbers};
 use super::facet::Facet;
-use super::nodes::{self, Looks, Nodes};
+use super::nodes::{self, NodeStyles, Nodes};
 use super::plane::{Label, Plane, draw_labels, extents};
 use crate::kind::Mistake;
 use crate::report::drawing::axis::{Axis, Extent};
 use crate::report::drawing::canvas::{Area, Canvas, Pen, Point, distance, towards};
 use crate::report::drawing::colour::{Colour, INK, MUTED, PALETTE, WHITE};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::lettering::{Font, LABEL};
 use crate::report::drawing::path::Path;
 use crate::table::Table;
@@ -71,9 +71,9 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     shape.aspect = networks.iter().map(aspect).fold(0.0, f64::max);
     shape.widest /= shape.aspect.max(0.7);
     shape.columns = facets.across.unwrap_or(shape.columns);
-    let mut legend = colouring.legend(data, |style| Sample::Line(Pen::new(style.colour, 2.0)));
-    let looks = nodes::looks(data, &networks, is_directed, &mut legend)?;
-    let panel = |(Network { facet, nodes, links }, looks): (Network, Looks)| {
+    let mut legend = colouring.legend(data, |style| Swatch::Line(Pen::new(style.colour, 2.0)));
+    let node_styles = nodes::node_styles(data, &networks, is_directed, &mut legend)?;
+    let panel = |(Network { facet, nodes, links }, node_styles): (Network, NodeStyles)| {
         let links = strongest(data, links, is_directed);
         data.note(if nodes.positions.is_some() {
             "Neurons are at their positions."
@@ -81,10 +81,10 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
             "Neurons are on a circle, in order."
         });
         Panel::new(facet.title.clone(), Axis::HIDDEN, Axis::HIDDEN, move |canvas, frame| {
-            draw(canvas, frame.area, &nodes, &looks, &links);
+            draw(canvas, frame.area, &nodes, &node_styles, &links);
         })
     };
-    Ok(Chart { panels: networks.into_iter().zip(looks).map(panel).collect(), legend, shape, has_grid: false })
+    Ok(Chart { panels: networks.into_iter().zip(node_styles).map(panel).collect(), legend, shape, has_grid: false })
 }
 
 /// The rows that are links. In a table without `linked`, a pair is linked unless its weight is 0 or null.
@@ -149,15 +149,15 @@ fn strongest(data: &Data, mut links: Vec<Link>, is_directed: bool) -> Vec<Link> 
     links
 }
 
-fn draw(canvas: &mut Canvas, area: Area, nodes: &Nodes, looks: &Looks, links: &[Link]) {
+fn draw(canvas: &mut Canvas, area: Area, nodes: &Nodes, node_styles: &NodeStyles, links: &[Link]) {
     let count = nodes.names.len();
     let name = |name: &String| NAME.shortened(name, WIDEST_NAME.min(area.width / 5.0));
-    let names: Vec<String> = names(nodes, looks).iter().map(name).collect();
+    let names: Vec<String> = names(nodes, node_styles).iter().map(name).collect();
     let radius = (area.width.min(area.height) / (count as f64).sqrt() / 14.0).clamp(1.2, 6.0);
-    let radii = looks
+    let radii = node_styles
         .radii
         .clone()
-        .unwrap_or_else(|| vec![if looks.colours.is_some() { radius.max(3.0) } else { radius }; count]);
+        .unwrap_or_else(|| vec![if node_styles.colours.is_some() { radius.max(3.0) } else { radius }; count]);
     // Names around a circle all need room outside it. Among positions, most find room between the nodes.
     let for_names = if nodes.positions.is_some() && count > MAX_HUBS { 0.0 } else { NAME.widest(&names) };
     let margin = radii.iter().copied().fold(radius, f64::max) + 12.0 + for_names;
@@ -174,14 +174,14 @@ fn draw(canvas: &mut Canvas, area: Area, nodes: &Nodes, looks: &Looks, links: &[
     // Small nodes are drawn last, so that large ones do not hide them.
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|&first, &second| radii[second].total_cmp(&radii[first]));
-    let plain = if looks.radii.is_some() {
+    let plain = if node_styles.radii.is_some() {
         PALETTE[3]
     } else if radius > 2.5 {
         WHITE
     } else {
         INK
     };
-    let fill = |node: usize| looks.colours.as_ref().map_or(plain, |colours| colours[node]);
+    let fill = |node: usize| node_styles.colours.as_ref().map_or(plain, |colours| colours[node]);
     for alike in order.chunk_by(|&first, &second| radii[first] == radii[second] && fill(first) == fill(second)) {
         let mut discs = Path::default();
         for &node in alike {
@@ -195,9 +195,9 @@ fn draw(canvas: &mut Canvas, area: Area, nodes: &Nodes, looks: &Looks, links: &[
 }
 
 /// The text beside each node, which may be empty. A crowded network with sized nodes names only its hubs.
-fn names(nodes: &Nodes, looks: &Looks) -> Vec<String> {
+fn names(nodes: &Nodes, node_styles: &NodeStyles) -> Vec<String> {
     let mut names = nodes.names.labels();
-    match &looks.radii {
+    match &node_styles.radii {
         Some(radii) if names.len() > if nodes.positions.is_some() { 2 * MAX_HUBS } else { MAX_NAMES } => {
             let mut sorted = radii.clone();
             sorted.sort_by(|first, second| second.total_cmp(first));

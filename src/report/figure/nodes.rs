@@ -11,12 +11,12 @@ use crate::kind::Mistake;
 use crate::report::drawing::axis::Extent;
 use crate::report::drawing::canvas::Point;
 use crate::report::drawing::colour::{ABSENT, Colour};
-use crate::report::drawing::legend::{Legend, Sample, Style};
+use crate::report::drawing::legend::{Legend, Style, Swatch};
 use crate::table::{Cell, Column, Table};
 use crate::text::{self, rounded};
 
 /// The measures of a node that the figure can compute from the links, if no table has them.
-const COUNTED: [&str; 4] = ["degree", "in_degree", "out_degree", "strength"];
+const COMPUTED_MEASURES: [&str; 4] = ["degree", "in_degree", "out_degree", "strength"];
 const SMALLEST_RADIUS: f64 = 2.0;
 const MAX_MODULES: f64 = 6.0;
 const OTHER_MODULES: &str = "other";
@@ -30,7 +30,7 @@ pub struct Nodes {
 
 /// A radius and a colour for each node, where the block asks for them.
 #[derive(Default)]
-pub struct Looks {
+pub struct NodeStyles {
     pub radii: Option<Vec<f64>>,
     pub colours: Option<Vec<Colour>>,
 }
@@ -63,8 +63,13 @@ fn positions(listed: &Table, places: &[Option<u32>], count: usize) -> Option<Vec
 }
 
 /// The sizes and colours of each network's nodes. All networks share the same scales, which are added to the legend.
-pub fn looks(data: &Data, networks: &[Network], is_directed: bool, legend: &mut Legend) -> Result<Vec<Looks>, Mistake> {
-    let mut looks: Vec<Looks> = networks.iter().map(|_| Looks::default()).collect();
+pub fn node_styles(
+    data: &Data,
+    networks: &[Network],
+    is_directed: bool,
+    legend: &mut Legend,
+) -> Result<Vec<NodeStyles>, Mistake> {
+    let mut node_styles: Vec<NodeStyles> = networks.iter().map(|_| NodeStyles::default()).collect();
     if let Some(name) = &data.block.node_color {
         let mut values = values(data, "node_color", name, networks, is_directed)?;
         for column in values.iter_mut().filter(|column| name == "module" && column.is_numeric()) {
@@ -74,10 +79,10 @@ pub fn looks(data: &Data, networks: &[Network], is_directed: bool, legend: &mut 
         if let Some(other) = colouring.labels.iter().position(|label| name == "module" && label == OTHER_MODULES) {
             colouring.styles[other].colour = ABSENT;
         }
-        for (own, values) in looks.iter_mut().zip(values) {
+        for (own, values) in node_styles.iter_mut().zip(values) {
             own.colours = Some(colouring.colours(&Table::new().with(name, values))?);
         }
-        let own = colouring.legend(data, |style| Sample::Symbol(Style { symbol: 0, ..style }));
+        let own = colouring.legend(data, |style| Swatch::Symbol(Style { symbol: 0, ..style }));
         let of_links = std::mem::replace(legend, own);
         legend.lines.extend(of_links.keys);
         legend.bar = legend.bar.take().or(of_links.bar);
@@ -93,13 +98,13 @@ pub fn looks(data: &Data, networks: &[Network], is_directed: bool, legend: &mut 
         let largest = (90.0 / most_nodes.sqrt()).clamp(5.0, 8.5);
         let radius =
             |size: f64| if size.is_finite() && greatest > 0.0 { largest * (size.abs() / greatest).sqrt() } else { 0.0 };
-        for (own, sizes) in looks.iter_mut().zip(sizes) {
+        for (own, sizes) in node_styles.iter_mut().zip(sizes) {
             own.radii = Some(sizes.into_iter().map(|size| radius(size).max(SMALLEST_RADIUS)).collect());
         }
-        legend.lines.push((Sample::Ring(largest), format!("{} = {}", data.column_title(name), rounded(greatest, 3))));
+        legend.lines.push((Swatch::Ring(largest), format!("{} = {}", data.column_title(name), rounded(greatest, 3))));
         data.note(format!("The area of a node shows its `{name}`."));
     }
-    Ok(looks)
+    Ok(node_styles)
 }
 
 /// For each network, the value of `name` at each node. It comes from the first table of nodes that has that column, or
@@ -113,10 +118,10 @@ fn values(
 ) -> Result<Vec<Column>, Mistake> {
     let tables = node_tables(data)?;
     let Some(table) = tables.iter().find(|table| table.get(name).is_some()) else {
-        if COUNTED.contains(&name) {
-            return Ok(networks.iter().map(|network| counted(network, name, is_directed)).collect());
+        if COMPUTED_MEASURES.contains(&name) {
+            return Ok(networks.iter().map(|network| computed_measure(network, name, is_directed)).collect());
         }
-        let hint = text::suggest(name, tables.iter().flat_map(Table::names).chain(COUNTED));
+        let hint = text::suggest(name, tables.iter().flat_map(Table::names).chain(COMPUTED_MEASURES));
         return Err(Mistake::new(key, format!("the network's nodes have no `{name}`; {hint}")));
     };
     let of = |network: &Network| {
@@ -146,7 +151,7 @@ fn node_tables(data: &Data) -> Result<Vec<Table>, Mistake> {
 }
 
 /// The degree or the strength of each node. In an undirected network, a link counts once for each of its ends.
-fn counted(network: &Network, name: &str, is_directed: bool) -> Column {
+fn computed_measure(network: &Network, name: &str, is_directed: bool) -> Column {
     let (mut sums, mut seen) = (vec![0.0; network.nodes.names.len()], HashSet::new());
     for link in &network.links {
         let [source, target] = link.ends;

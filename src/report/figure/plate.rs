@@ -7,11 +7,11 @@ use super::data::{Data, column, numbers};
 use super::facet::Facet;
 use super::summary::sample_size;
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Extent, Frame, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Frame};
 use crate::report::drawing::canvas::{Canvas, Pen};
 use crate::report::drawing::colour::{ABSENT, Colour, MUTED, SEQUENTIAL};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::{Legend, Sample};
+use crate::report::drawing::legend::{Legend, Swatch};
 use crate::report::drawing::path::Path;
 use crate::table::Table;
 
@@ -35,7 +35,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     if colours.iter().any(|wells| wells.len() < size[0] * size[1]) {
         data.note("A dotted well is not in the table.");
     }
-    let axis = |labels: Vec<String>| Axis { title: String::new(), ruling: Ruling::Categories(labels) };
+    let axis = |labels: Vec<String>| Axis { title: String::new(), kind: AxisKind::Categories(labels) };
     let x = axis((1..=size[1]).map(|number| number.to_string()).collect());
     let y = axis(('A'..='Z').take(size[0]).map(String::from).collect());
     let panel = |(facet, colours): (&Facet, BTreeMap<Well, Colour>)| {
@@ -108,7 +108,7 @@ fn by_category(data: &Data, name: &str, facets: &[Facet]) -> Result<Plates, Mist
         Ok(wells(data, &facet.table)?.into_iter().map(colour).collect())
     };
     let plates = facets.iter().map(plate).collect::<Result<_, Mistake>>()?;
-    Ok((plates, colouring.legend(data, |style| Sample::Patch(style.colour))))
+    Ok((plates, colouring.legend(data, |style| Swatch::Patch(style.colour))))
 }
 
 fn draw(canvas: &mut Canvas, frame: &Frame, [rows, columns]: Well, colours: &BTreeMap<Well, Colour>) {

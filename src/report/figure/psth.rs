@@ -10,11 +10,11 @@ use super::lines::draw_with_band;
 use super::raster::{self, MAX_TICKS};
 use super::summary::Mean;
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind};
 use crate::report::drawing::canvas::Point;
 use crate::report::drawing::colour::{Colour, INK, PALETTE};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::{Sample, Style};
+use crate::report::drawing::legend::{Style, Swatch};
 use crate::table::Table;
 
 const MAX_NEURONS: usize = 6;
@@ -63,7 +63,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
         let parts: Vec<String> =
             Some(facet.title.clone()).filter(|title| !title.is_empty()).into_iter().chain(labels).collect();
         let rows = (1..=trials).map(|trial| trial.to_string()).collect();
-        let y = Axis { title: "Trial".to_owned(), ruling: Ruling::Categories(rows) };
+        let y = Axis { title: "Trial".to_owned(), kind: AxisKind::Categories(rows) };
         panels.push(Panel::new(parts.join(", "), rates.x.clone(), y, move |canvas, frame| {
             let shown: Vec<_> = spikes.iter().copied().filter(|(point, _)| frame.x.shows(point[0])).collect();
             if is_binned {
@@ -76,7 +76,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
         panels.push(rates);
     }
     let shape = Shape { stack: 2, ..Shape::new(Shape::columns_for(facets.len(), 3), 420.0, 0.45, [90.0, 140.0]) };
-    Ok(Chart { panels, legend: colouring.legend(data, |style| Sample::Patch(style.colour)), shape, has_grid: false })
+    Ok(Chart { panels, legend: colouring.legend(data, |style| Swatch::Patch(style.colour)), shape, has_grid: false })
 }
 
 /// One neuron's raster. Every trial in which any neuron fires gets a row, so that the neurons' rasters line up. Trials

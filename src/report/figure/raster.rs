@@ -12,7 +12,7 @@ use crate::report::drawing::bitmap::Bitmap;
 use crate::report::drawing::canvas::{Area, Canvas, Pen, Point};
 use crate::report::drawing::colour::{Colour, INK};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::path::Path;
 use crate::table::Table;
 
@@ -43,7 +43,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
             if is_binned { draw_density(canvas, frame, neurons, &spikes) } else { draw_ticks(canvas, frame, &spikes) }
         })
     };
-    let legend = colouring.legend(data, |style| Sample::Patch(style.colour));
+    let legend = colouring.legend(data, |style| Swatch::Patch(style.colour));
     Ok(Chart { panels: rasters.into_iter().map(panel).collect(), legend, shape: Shape::strip(height), has_grid: false })
 }
 

@@ -9,7 +9,7 @@ use crate::report::drawing::bitmap::Bitmap;
 use crate::report::drawing::canvas::{Canvas, Pen, Point};
 use crate::report::drawing::colour::{Colour, INK};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::path::Path;
 
 const MAX_SYMBOLS: usize = 4000;
@@ -39,7 +39,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     }
     let legend = plots
         .colouring
-        .legend(data, |style| if is_binned { Sample::Patch(style.colour) } else { Sample::Symbol(style) });
+        .legend(data, |style| if is_binned { Swatch::Patch(style.colour) } else { Swatch::Symbol(style) });
     let panel = |Plot { title, mut x, mut y, series, fits, .. }: Plot| {
         let points = series.iter().flat_map(|series| &series.points);
         x.include(points.clone().map(|point| point[0]));

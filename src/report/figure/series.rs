@@ -3,9 +3,9 @@
 use super::colouring::Colouring;
 use super::data::{Channel, Data, column, numbers};
 use super::facet::Facet;
-use super::significance::{Comparison, Fit, Spot};
+use super::significance::{Comparison, Fit, MarkPosition};
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind};
 use crate::report::drawing::canvas::Point;
 use crate::report::drawing::colour::PALETTE;
 use crate::report::drawing::layout::Shape;
@@ -71,12 +71,12 @@ impl Plots {
         let by_row = Colouring::of(data, PALETTE[0])?;
         let by_column = (request.x.is_some() && groups[0].len() > 1).then(|| column_colouring(data, ys, &by_row));
         let facets = data.facets(request.x)?;
-        let mut gatherer =
-            Gatherer { data, request, by_row: &by_row, by_column: by_column.as_ref(), unplaced: 0, beyond: 0 };
+        let mut builder =
+            PlotBuilder { data, request, by_row: &by_row, by_column: by_column.as_ref(), unplaced: 0, beyond: 0 };
         let mut plots = Vec::new();
         for group in &groups {
             for facet in &facets.all {
-                let mut plot = gatherer.plot(facet, group)?;
+                let mut plot = builder.plot(facet, group)?;
                 // A `y_label` gives every axis the same title, so the panel's title must say which column it shows.
                 if groups.len() > 1 && data.given_title(request.channels[1]).is_some() {
                     let parts = [data.column_title(&group[0]), plot.title];
@@ -85,7 +85,7 @@ impl Plots {
                 plots.push(plot);
             }
         }
-        gatherer.note_omissions();
+        builder.note_omissions();
         let across = Some(facets.all.len()).filter(|across| groups.len() > 1 && (2..=4).contains(across));
         Ok(Self { plots, colouring: by_column.unwrap_or(by_row), across: across.or(facets.across) })
     }
@@ -115,7 +115,7 @@ fn column_colouring(data: &Data, ys: &[String], by_row: &Colouring) -> Colouring
     if by_row.labels.is_empty() { colouring.with_chosen_colours(data, ys) } else { colouring }
 }
 
-struct Gatherer<'a> {
+struct PlotBuilder<'a> {
     data: &'a Data<'a>,
     request: &'a Request<'a>,
     by_row: &'a Colouring,
@@ -126,7 +126,7 @@ struct Gatherer<'a> {
     beyond: usize,
 }
 
-impl Gatherer<'_> {
+impl PlotBuilder<'_> {
     fn plot(&mut self, facet: &Facet, ys: &[String]) -> Result<Plot, Mistake> {
         let (data, [along, across]) = (self.data, self.request.channels);
         if self.by_column.is_some() && self.by_row.is_continuous() {
@@ -137,7 +137,7 @@ impl Gatherer<'_> {
             None => {
                 let labels = ys.iter().map(|name| data.label(name).unwrap_or_else(|| Quantity::of(name).name()));
                 let title = data.given_title(along).unwrap_or_default();
-                (Axis { title, ruling: Ruling::Categories(labels.collect()) }, Vec::new())
+                (Axis { title, kind: AxisKind::Categories(labels.collect()) }, Vec::new())
             }
         };
         let places = self.by_row.places(&facet.table)?;
@@ -153,7 +153,7 @@ impl Gatherer<'_> {
             } else {
                 self.numbers(&facet.table, across, name)?
             };
-            let spot = |row: usize| Spot {
+            let spot = |row: usize| MarkPosition {
                 position: xs.get(row).copied().unwrap_or(index as f64),
                 series: if self.by_column.is_some() {
                     places[row] as usize * ys.len() + index
@@ -163,7 +163,7 @@ impl Gatherer<'_> {
             };
             let is_categorical = x.numbers().is_none();
             for (row, value) in values.into_iter().enumerate() {
-                let Spot { position, series: own } = spot(row);
+                let MarkPosition { position, series: own } = spot(row);
                 // The caption already says that some categories are left out, so their rows are not counted as missing.
                 if position.is_nan() && is_categorical {
                     continue;
@@ -197,7 +197,7 @@ impl Gatherer<'_> {
         let is_share = matches!(own, Column::Bool(_)) && channel == self.request.channels[1];
         if !is_categorical && (own.is_numeric() || is_share) {
             let mut axis = data.numeric_axis(channel, name);
-            if let (Ruling::Numbers(numbers), Column::Int(_)) = (&mut axis.ruling, own) {
+            if let (AxisKind::Numbers(numbers), Column::Int(_)) = (&mut axis.kind, own) {
                 numbers.is_whole = channel == self.request.channels[0];
             }
             return Ok((axis, self.numbers(table, channel, name)?));

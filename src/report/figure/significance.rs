@@ -15,7 +15,7 @@ use crate::table::{Column, Results, Table};
 use crate::text::rounded;
 
 /// A panel with more comparisons than this marks only the significant ones.
-const MANY: usize = 12;
+const MAX_BRACKETS_WITH_NS: usize = 12;
 const MAX_BRACKETS: usize = 60;
 /// The caption gives the coefficients of at most this many lines.
 const MAX_QUOTED_FITS: usize = 8;
@@ -42,14 +42,14 @@ enum Subject {
 
 /// Where a row of the figure's table is drawn.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Spot {
+pub struct MarkPosition {
     pub position: f64,
     /// An index into the panel's series.
     pub series: usize,
 }
 
 pub struct Comparison {
-    pub ends: [Spot; 2],
+    pub ends: [MarkPosition; 2],
     pub q_value: f64,
 }
 
@@ -57,7 +57,7 @@ pub struct Comparison {
 pub struct Fit {
     pub slope: f64,
     pub intercept: f64,
-    pub spots: Vec<Spot>,
+    pub spots: Vec<MarkPosition>,
 }
 
 impl Tests {
@@ -101,7 +101,7 @@ impl Tests {
         data: &Data,
         table: &Table,
         y: &str,
-        spot: impl Fn(usize) -> Spot,
+        spot: impl Fn(usize) -> MarkPosition,
     ) -> Result<Vec<Comparison>, Mistake> {
         let Subject::Groups(group) = &self.subject else { return Ok(Vec::new()) };
         let own_group = same_column(table, group).ok_or_else(|| {
@@ -123,7 +123,7 @@ impl Tests {
             else {
                 continue;
             };
-            let is_single = |spots: &[Spot]| spots.iter().all(|spot| *spot == spots[0]);
+            let is_single = |spots: &[MarkPosition]| spots.iter().all(|spot| *spot == spots[0]);
             let ends = [first[0], second[0]];
             if !is_single(first)
                 || !is_single(second)
@@ -144,7 +144,13 @@ impl Tests {
     }
 
     /// The fitted lines of the column `y` whose points are in a panel. Their coefficients are added to the caption.
-    pub fn fits(&self, data: &Data, table: &Table, y: &str, spot: impl Fn(usize) -> Spot) -> Result<Vec<Fit>, Mistake> {
+    pub fn fits(
+        &self,
+        data: &Data,
+        table: &Table,
+        y: &str,
+        spot: impl Fn(usize) -> MarkPosition,
+    ) -> Result<Vec<Fit>, Mistake> {
         let Subject::Correlation(tested) = &self.subject else { return Ok(Vec::new()) };
         let drawn = [data.block.x.as_deref().unwrap_or_default(), y];
         if tested.iter().zip(drawn).any(|(tested, drawn)| field_of(tested) != field_of(drawn)) {
@@ -194,15 +200,17 @@ impl Tests {
 }
 
 /// A bracket for each comparison whose two groups are drawn. `spots` has the position of each of the panel's groups.
-pub fn brackets(data: &Data, comparisons: &[Comparison], spots: &[Spot]) -> Vec<Bracket> {
+pub fn brackets(data: &Data, comparisons: &[Comparison], spots: &[MarkPosition]) -> Vec<Bracket> {
     let bracket = |Comparison { ends, q_value }: &Comparison| {
         let label = STARS.iter().find(|(limit, _)| q_value < limit).map_or("ns", |(_, stars)| stars);
         let [first, second] = ends.map(|end| spots.iter().position(|spot| *spot == end));
         Some(Bracket { ends: [first?, second?], label, colour: INK })
     };
     let mut brackets: Vec<Bracket> = comparisons.iter().filter_map(bracket).collect();
-    if brackets.len() > MANY {
-        data.note(format!("In a panel of more than {MANY} comparisons, only the significant ones are marked."));
+    if brackets.len() > MAX_BRACKETS_WITH_NS {
+        data.note(format!(
+            "In a panel of more than {MAX_BRACKETS_WITH_NS} comparisons, only the significant ones are marked."
+        ));
         brackets.retain(|bracket| bracket.label != "ns");
     }
     if brackets.len() > MAX_BRACKETS {
@@ -233,8 +241,12 @@ fn key(columns: &[&Column], row: usize) -> Vec<String> {
 }
 
 /// The positions of the drawn rows, grouped by the rows' values in `columns`.
-fn spots_by_key(table: &Table, columns: &[&Column], spot: impl Fn(usize) -> Spot) -> HashMap<Vec<String>, Vec<Spot>> {
-    let mut spots: HashMap<_, Vec<Spot>> = HashMap::new();
+fn spots_by_key(
+    table: &Table,
+    columns: &[&Column],
+    spot: impl Fn(usize) -> MarkPosition,
+) -> HashMap<Vec<String>, Vec<MarkPosition>> {
+    let mut spots: HashMap<_, Vec<MarkPosition>> = HashMap::new();
     for row in (0..table.rows()).filter(|&row| !spot(row).position.is_nan()) {
         spots.entry(key(columns, row)).or_default().push(spot(row));
     }

@@ -6,11 +6,11 @@ use super::events::{self, Events};
 use super::facet::Facet;
 use super::lines::{trace, x_column};
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Extent, Margin, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Margin};
 use crate::report::drawing::canvas::{Pen, Point};
 use crate::report::drawing::colour::{Colour, PALETTE};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::wording::is_time;
 
 const MAX_TRACES: usize = 20;
@@ -18,7 +18,7 @@ const LANE: f64 = 26.0;
 
 /// Whether a line figure is drawn as stacked traces: it has no `y`, its `x` is time, and there are several columns to
 /// draw.
-pub fn are_wanted(data: &Data) -> bool {
+pub fn are_stacked(data: &Data) -> bool {
     data.block.y.is_none() && x_column(data).is_ok_and(|x| is_time(x) && data.measured_columns(x).len() > 1)
 }
 
@@ -28,10 +28,10 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let (facets, events) = (data.facets_by_job()?, Events::load(data, x)?);
     let panels: Vec<Panel> =
         facets.all.iter().map(|facet| panel(data, facet, x, &colouring, events.as_ref())).collect::<Result<_, _>>()?;
-    let lanes = |panel: &Panel| if let Ruling::Categories(names) = &panel.y.ruling { names.len() } else { 0 };
+    let lanes = |panel: &Panel| if let AxisKind::Categories(names) = &panel.y.kind { names.len() } else { 0 };
     let height =
         panels.iter().map(lanes).max().unwrap_or(0) as f64 * (LANE + if events.is_some() { 10.0 } else { 0.0 });
-    let mut legend = colouring.legend(data, |style| Sample::Line(Pen::new(style.colour, 2.0)));
+    let mut legend = colouring.legend(data, |style| Swatch::Line(Pen::new(style.colour, 2.0)));
     legend.lines.extend(events.as_ref().map(Events::key));
     Ok(Chart { panels, legend, shape: Shape::strip(height.clamp(160.0, 560.0)), has_grid: false })
 }
@@ -79,7 +79,7 @@ fn panel(
     x.set_margin(Margin::Rounded);
     let labels = names.into_iter().map(|name| data.label(&name).unwrap_or(name)).collect();
     let title = data.given_title(Channel::Y).or(data.neurons.as_ref().map(|_| "Neuron".to_owned())).unwrap_or_default();
-    Ok(Panel::new(facet.title.clone(), x, Axis { title, ruling: Ruling::Categories(labels) }, move |canvas, frame| {
+    Ok(Panel::new(facet.title.clone(), x, Axis { title, kind: AxisKind::Categories(labels) }, move |canvas, frame| {
         for (colour, points) in &lines {
             canvas.stroke(&trace(frame, points.iter().copied()), Pen::round(*colour, 0.8));
         }

@@ -43,7 +43,7 @@ impl Samples {
         let by_t = if self.is_paired { Difference::paired(&differences) } else { Difference::welch(first, second) };
         let p_value = match method {
             _ if !self.is_testable() => f64::NAN,
-            Method::Permutation if self.is_paired => permutation::of_signs(&differences, stream),
+            Method::Permutation if self.is_paired => permutation::paired(&differences, stream),
             Method::Permutation => permutation::between_groups(first, second, stream),
             Method::MannWhitney => ranks::mann_whitney(first, second),
             Method::Wilcoxon => ranks::signed_rank(&differences),

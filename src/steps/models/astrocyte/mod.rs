@@ -22,7 +22,7 @@ const DEFAULT_DURATION_S: f64 = 60.0;
 /// The shortest time step, in seconds. Constants that would need a shorter one to stay stable are refused.
 const SHORTEST_STEP_S: f64 = 1e-5;
 /// A cell whose calcium moves by more than this without input, in µM, is not at rest.
-const UNREST_UM: f64 = 1e-3;
+const MAX_RESTING_DRIFT_UM: f64 = 1e-3;
 
 /// Simulates calcium waves in a branched astrocyte, and the neurons that it makes fire together.
 ///
@@ -146,7 +146,7 @@ impl StepKind for Astrocyte {
             ));
         }
         let run = self.model.simulate(&tree, &input, &timing, self.wave_um, &|done| context.progress(done));
-        if run.unrest_um > UNREST_UM {
+        if run.unrest_um > MAX_RESTING_DRIFT_UM {
             context.warn(format!(
                 "with these constants the astrocyte does not come to rest: without input its calcium still moves by \
                  {:.3} µM, so waves need not come from the synapses",

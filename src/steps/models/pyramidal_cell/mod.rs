@@ -25,7 +25,7 @@ use tables::{decay, morphology_table};
 const MAX_COMPARTMENTS: f64 = 1e6;
 const BYTES_PER_COMPARTMENT: f64 = 200.0;
 /// The channels' equations were fitted within this range, in mV.
-const LIVING_MV: [f64; 2] = [-150.0, 100.0];
+const VALID_RANGE_MV: [f64; 2] = [-150.0, 100.0];
 
 /// Simulates a pyramidal cell's response to steps of current into its soma, and how far a spike fades in its dendrites.
 ///
@@ -148,7 +148,7 @@ impl StepKind for PyramidalCell {
             Some(file) => self.read(file, context).with_context(|| file.name.clone())?,
             None => stylised::ca1(),
         };
-        self.make_room(&morphology, context)?;
+        self.reserve_memory(&morphology, context)?;
         let mut cell = Cell::new(&morphology, &self.biophysics, self.max_length_um, self.dt_ms);
         let marks = self.attach_sites(&mut cell)?;
         let (currents, protocol, done) = (self.currents(), self.protocol(), AtomicUsize::new(0));
@@ -158,7 +158,7 @@ impl StepKind for PyramidalCell {
             response
         };
         let responses: Vec<Response> = currents.par_iter().with_max_len(1).map(respond).collect();
-        self.comment(&morphology, &responses, context);
+        self.warn_of_doubtful_results(&morphology, &responses, context);
 
         let spiking = responses.iter().zip(currents).filter(|(response, _)| !response.spike_steps.is_empty());
         let decays: Vec<f64> = spiking.filter_map(|(response, &current)| decay(response, current)).collect();
@@ -220,7 +220,7 @@ impl PyramidalCell {
         Ok(tracing.morphology)
     }
 
-    fn make_room(&self, morphology: &Morphology, context: &Context) -> Result<()> {
+    fn reserve_memory(&self, morphology: &Morphology, context: &Context) -> Result<()> {
         let length_um = morphology.neurite_length();
         let compartments = 1.0 + length_um / self.max_length_um;
         ensure!(
@@ -241,13 +241,13 @@ impl PyramidalCell {
         context.reserve(self.length_key(), self.voltage_bytes())
     }
 
-    fn comment(&self, morphology: &Morphology, responses: &[Response], context: &Context) {
+    fn warn_of_doubtful_results(&self, morphology: &Morphology, responses: &[Response], context: &Context) {
         let currents_where = |holds: fn(&Response) -> bool| {
             let chosen = self.currents().iter().zip(responses).filter(|(_, response)| holds(response));
             Some(text::list(chosen.map(|(&current, _)| text::number(current)), 10)).filter(|list| !list.is_empty())
         };
-        if let Some(list) = currents_where(|own| own.lowest_mv < LIVING_MV[0] || own.peak_mv > LIVING_MV[1]) {
-            let [lowest, highest] = LIVING_MV;
+        if let Some(list) = currents_where(|own| own.lowest_mv < VALID_RANGE_MV[0] || own.peak_mv > VALID_RANGE_MV[1]) {
+            let [lowest, highest] = VALID_RANGE_MV;
             context.warn(format!(
                 "at {list} nA the soma goes beyond {lowest} to {highest} mV, where the model means little; this cell \
                  needs a weaker `current_na`"
