@@ -4,6 +4,9 @@ use std::collections::HashMap;
 
 use crate::table::{Cell, Column, Table};
 
+/// Only this many columns of a table are tried as labels of its rows, since labels come before measurements.
+pub const MAX_LABEL_COLUMNS: usize = 8;
+
 pub enum Difference<'a> {
     ColumnAdded(&'a str),
     ColumnRemoved(&'a str),
@@ -72,6 +75,17 @@ fn partners(old: &Table, new: &Table, keys: &[&str]) -> Vec<Option<usize>> {
     }
     let key = |row| shared.iter().map(|(_, new)| new.cell(row).to_string()).collect::<Vec<_>>();
     (0..new.rows()).map(|row| waiting.get_mut(&key(row))?.pop()).collect()
+}
+
+/// Splits groups of rows further by the values of a column, and returns the number of groups. `classes` has the number
+/// of each row's group.
+pub fn refine(classes: &mut [usize], column: &Column) -> usize {
+    let mut finer = HashMap::new();
+    for (class, cell) in classes.iter_mut().zip(column.cells()) {
+        let next = finer.len();
+        *class = *finer.entry((*class, cell.to_string())).or_insert(next);
+    }
+    finer.len()
 }
 
 /// A cell on one line of a message.

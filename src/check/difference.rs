@@ -21,11 +21,13 @@ pub fn describe(stored: &Table, present: &Table, axes: &[String], baseline: &Bas
     first_causes(&differences, |difference| match *difference {
         Difference::ColumnAdded(name) => format!("the column `{name}` is not in the baseline"),
         Difference::ColumnRemoved(name) => format!("the column `{name}` is in the baseline, and is gone"),
-        Difference::RowAdded(row) => format!("{}: this row is not in the baseline", place(present, "", row)),
-        Difference::RowRemoved(row) => format!("{}: this row is in the baseline, and is gone", place(stored, "", row)),
+        Difference::RowAdded(row) => format!("{}: this row is not in the baseline", place(present, None, row)),
+        Difference::RowRemoved(row) => {
+            format!("{}: this row is in the baseline, and is gone", place(stored, None, row))
+        }
         Difference::Cell { row, column, old, new } => format!(
             "{}: {column} is {}, and the baseline has {} ({})",
-            place(present, column, row),
+            place(present, Some(column), row),
             compare::shown(new),
             compare::shown(old),
             describe_tolerances(baseline.tolerances(&old.to_string(), new))

@@ -1,12 +1,8 @@
 //! Which columns tell the rows of a table apart, and the words that name a row.
 
-use std::collections::HashMap;
-
+use super::compare::{MAX_LABEL_COLUMNS, refine};
 use crate::table::selection::describe;
 use crate::table::{Column, Table};
-
-/// Labels come first in a table, so further columns than this hold measurements.
-const MAX_TRIED: usize = 8;
 
 /// The columns that identify a row.
 pub struct Identity<'a> {
@@ -16,26 +12,22 @@ pub struct Identity<'a> {
 impl<'a> Identity<'a> {
     /// Takes the `known` columns, and then, from left to right, each further column that tells more rows apart. The
     /// `measured` column is never added.
-    pub fn of(table: &'a Table, known: &[&str], measured: &str) -> Self {
+    pub fn of(table: &'a Table, known: &[&str], measured: Option<&str>) -> Self {
         let mut classes = vec![0; table.rows()];
         let mut distinct = table.rows().min(1);
         let mut columns = Vec::new();
         let (certain, others): (Vec<_>, Vec<_>) = table.columns().partition(|(name, _)| known.contains(name));
-        let others = others.into_iter().filter(|&(name, _)| name != measured).take(MAX_TRIED);
+        let others = others.into_iter().filter(|&(name, _)| Some(name) != measured).take(MAX_LABEL_COLUMNS);
         for (name, column) in certain.into_iter().chain(others) {
             let is_known = known.contains(&name);
             if !is_known && distinct == table.rows() {
                 break;
             }
-            let mut finer = HashMap::new();
-            for (class, cell) in classes.iter_mut().zip(column.cells()) {
-                let next = finer.len();
-                *class = *finer.entry((*class, cell.to_string())).or_insert(next);
-            }
-            if is_known || finer.len() > distinct {
+            let finer = refine(&mut classes, column);
+            if is_known || finer > distinct {
                 columns.push((name, column));
             }
-            distinct = finer.len();
+            distinct = finer;
         }
         Self { columns }
     }

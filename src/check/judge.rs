@@ -109,7 +109,7 @@ fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option
     };
     let failed: Vec<usize> = rows.iter().copied().filter(|&row| fault(row).is_some()).collect();
     let causes = (!failed.is_empty()).then(|| {
-        let identity = Identity::of(table, &axes, &check.column);
+        let identity = Identity::of(table, &axes, Some(&check.column));
         first_causes(&failed, |&row| {
             let place = if table.rows() > 1 { format!(", {}", identity.describe(row)) } else { String::new() };
             let (value, fault) = (shown(column.cell(row)), fault(row).unwrap_or_default());
@@ -172,7 +172,7 @@ fn comparisons<'a>(check: &'a Check, table: &'a Table, axes: &[&str]) -> Result<
         let Some(given) = given else { continue };
         let names: Vec<&str> = given.keys().map(String::as_str).collect();
         names.iter().try_for_each(|name| table.column(name).map(drop))?;
-        let identity = Identity::of(table, &[axes, &names].concat(), &check.column).without(&names);
+        let identity = Identity::of(table, &[axes, &names].concat(), Some(&check.column)).without(&names);
         let mut others: HashMap<_, Vec<usize>> = HashMap::new();
         for row in (0..table.rows()).filter(|&row| is_reference_row(given, table, row)) {
             others.entry(identity.key(row)).or_default().push(row);

@@ -39,6 +39,11 @@ impl Verdict {
         Self { name: name.into(), detail: detail.into(), ..Self::default() }
     }
 
+    /// Whether the check got as far as testing values. A missing table or column, for one, stops it earlier.
+    pub fn was_tested(&self) -> bool {
+        !self.found.is_empty()
+    }
+
     /// Whether it makes `spikerun check` fail.
     pub fn is_failure(&self) -> bool {
         !self.passed && !self.advisory

@@ -5,11 +5,9 @@ use std::collections::{HashMap, HashSet};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use crate::check::compare::{self, Difference};
+use crate::check::compare::{self, Difference, MAX_LABEL_COLUMNS, refine};
 use crate::table::{Cell, Column, Table};
 
-/// Labels come first in a table, so further columns than this hold measurements.
-const MAX_LABEL_COLUMNS: usize = 8;
 /// The size, for ranking, of a change that is not from one finite number to another, such as an added row.
 const WHOLE_CHANGE: f64 = 1.0;
 
@@ -121,20 +119,10 @@ fn label_columns<'a>(old: &Table, new: &'a Table, axes: &[&str]) -> Vec<&'a str>
     for (position, &(name, columns)) in axes.iter().chain(&others).enumerate() {
         if position < axes.len() || (!are_distinct && is_label(columns)) {
             keys.push(name);
-            are_distinct = refine(&mut classes[0], columns[0]) & refine(&mut classes[1], columns[1]);
+            are_distinct = [0, 1].map(|side| refine(&mut classes[side], columns[side])) == [old.rows(), new.rows()];
         }
     }
     keys
-}
-
-/// Splits classes of rows by the values of a column, and says whether each row now has a class of its own.
-fn refine(classes: &mut [usize], column: &Column) -> bool {
-    let mut finer = HashMap::new();
-    for (class, cell) in classes.iter_mut().zip(column.cells()) {
-        let next = finer.len();
-        *class = *finer.entry((*class, cell.to_string())).or_insert(next);
-    }
-    finer.len() == classes.len()
 }
 
 /// Whether a column labels rows, as `neuron` or `lag_ms` does. A numeric column counts only if one table has all the

@@ -4,10 +4,15 @@ pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
+/// The variance of a sample, which divides by one less than the number of values.
+pub fn variance(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0)
+}
+
 /// The standard deviation of a sample, which divides by one less than the number of values.
 pub fn standard_deviation(values: &[f64]) -> f64 {
-    let centre = mean(values);
-    (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0)).sqrt()
+    variance(values).sqrt()
 }
 
 /// The standard error of the mean.
@@ -20,8 +25,12 @@ pub fn quantile(values: &[f64], share: f64) -> f64 {
     if values.is_empty() {
         return f64::NAN;
     }
-    let place = share * (values.len() - 1) as f64;
-    let mut values = values.to_vec();
+    value_at_rank(&mut values.to_vec(), share * (values.len() - 1) as f64)
+}
+
+/// The value that would be at index `place` if `values` were sorted, interpolated if `place` is not whole. It reorders
+/// `values`, which must not be empty.
+pub fn value_at_rank(values: &mut [f64], place: f64) -> f64 {
     let (_, &mut low, higher) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
     let high = higher.iter().copied().fold(f64::INFINITY, f64::min);
     if place.fract() == 0.0 || low == high { low } else { low + (high - low) * place.fract() }

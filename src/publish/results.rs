@@ -73,7 +73,7 @@ impl<'a> RunResults<'a> {
                         || step.publish.unwrap_or(!port.bulky && !is_intermediate),
                     stacked: OnceLock::new(),
                 };
-                all.outputs.insert(format!("{}.{}", step.name, port.name), output);
+                all.outputs.insert(reference(step, port), output);
             }
         }
         all

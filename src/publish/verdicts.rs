@@ -35,7 +35,7 @@ pub(super) fn of_checks(outputs: &RunResults, digest: Digest, cache: &Cache) -> 
     for ((verdict, check), step) in verdicts.iter_mut().zip(&checks).zip(steps) {
         if !outputs.has(&check.table) {
             verdict.detail = format!("{}: there is no result, since jobs failed", check.table);
-        } else if !verdict.found.is_empty()
+        } else if verdict.was_tested()
             && let absent @ [_, ..] = &jobs_behind_absent_rows(outputs, check, step)?[..]
         {
             let jobs = text::list(absent.iter().map(|&job| outputs.plan.title(job)), 5);

@@ -41,7 +41,7 @@ pub fn write_table(document: &mut Document, claims: &[Claim], verdicts: &[Verdic
         let own: Vec<&Verdict> = names.iter().flat_map(|name| named(verdicts, name)).collect();
         let found = || own.iter().map(|verdict| markdown(&verdict.found)).collect::<Vec<_>>().join("; ");
         let is_tested = names.iter().all(|name| named(verdicts, name).next().is_some())
-            && own.iter().all(|verdict| !verdict.found.is_empty());
+            && own.iter().all(|verdict| verdict.was_tested());
         let verdict = match own.iter().filter(|verdict| verdict.passed).count() {
             _ if !is_tested => "**not tested**",
             0 => "**✗\u{a0}differs**",

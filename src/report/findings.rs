@@ -51,7 +51,7 @@ pub fn write_alert(document: &mut Document, outline: &Outline) {
 pub fn write_checks(document: &mut Document, verdicts: &[Verdict]) {
     let (published, own): (Vec<&Verdict>, Vec<&Verdict>) =
         verdicts.iter().partition(|verdict| verdict.source.is_some());
-    let found = |verdict: &Verdict| if verdict.found.is_empty() { "–".to_owned() } else { markdown(&verdict.found) };
+    let found = |verdict: &Verdict| if verdict.was_tested() { markdown(&verdict.found) } else { "–".to_owned() };
     if !verdicts.is_empty() {
         document.heading(2, "Checks");
     }
@@ -90,7 +90,7 @@ fn outcome(verdict: &Verdict, [good, bad]: [&str; 2]) -> String {
 
 /// Lists why checks failed. An advisory check is listed only if it could not be tested.
 fn write_causes(document: &mut Document, verdicts: &[&Verdict]) {
-    let unexplained = verdicts.iter().filter(|verdict| verdict.is_failure() || verdict.found.is_empty());
+    let unexplained = verdicts.iter().filter(|verdict| verdict.is_failure() || !verdict.was_tested());
     document.list(unexplained.map(|verdict| {
         let mut causes: Vec<String> = verdict.detail.lines().take(MAX_CAUSES).map(message).collect();
         causes.extend((verdict.detail.lines().count() > MAX_CAUSES).then(|| "and more".to_owned()));

@@ -7,6 +7,7 @@ use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, Error, Result, params_from_iter};
 
 use super::memory::CountedBytes;
+use crate::neuro::statistics::{standard_deviation, value_at_rank, variance};
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -47,7 +48,7 @@ const BINARY: [(&str, Binary); 5] = [
 const STATISTICS: [(&str, i32, Statistic); 4] = [
     ("median", 1, Statistic(|values, _| percentile(values, 50.0))),
     ("percentile", 2, Statistic(percentile)),
-    ("stddev", 1, Statistic(|values, _| variance(values).sqrt())),
+    ("stddev", 1, Statistic(|values, _| standard_deviation(values))),
     ("variance", 1, Statistic(|values, _| variance(values))),
 ];
 /// Each date function, and the number of arguments below which it would use the current time.
@@ -156,13 +157,13 @@ impl Aggregate<Sample, f64> for Statistic {
     }
 
     fn finalize(&self, _: &mut Context, sample: Option<Sample>) -> Result<f64> {
-        Ok(sample.map_or(f64::NAN, |mut sample| self.0(sample.values.make_contiguous(), sample.argument)))
+        Ok(sample.map_or(f64::NAN, |mut sample| self.of(sample.values.make_contiguous(), sample.argument)))
     }
 }
 
 impl WindowAggregate<Sample, f64> for Statistic {
     fn value(&self, sample: Option<&mut Sample>) -> Result<f64> {
-        Ok(sample.map_or(f64::NAN, |sample| self.0(&mut Vec::from(sample.values.clone()), sample.argument)))
+        Ok(sample.map_or(f64::NAN, |sample| self.of(&mut Vec::from(sample.values.clone()), sample.argument)))
     }
 
     fn inverse(&self, call: &mut Context, sample: &mut Sample) -> Result<()> {
@@ -173,22 +174,14 @@ impl WindowAggregate<Sample, f64> for Statistic {
     }
 }
 
-/// Interpolates between the two nearest values, as NumPy does.
-fn percentile(values: &mut [f64], percent: f64) -> f64 {
-    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
-    let position = last as f64 * percent / 100.0;
-    let (_, &mut below, higher) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
-    let above = higher.iter().copied().fold(f64::INFINITY, f64::min);
-    if position.fract() == 0.0 || above == below { below } else { below + position.fract() * (above - below) }
+impl Statistic {
+    /// The statistic of a group or window, which is null if that has no values.
+    fn of(self, values: &mut [f64], argument: f64) -> f64 {
+        if values.is_empty() { f64::NAN } else { self.0(values, argument) }
+    }
 }
 
-/// Divides by one less than the number of values.
-fn variance(values: &[f64]) -> f64 {
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    if values.len() < 2 {
-        f64::NAN
-    } else {
-        values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)
-    }
+fn percentile(values: &mut [f64], percent: f64) -> f64 {
+    let place = (values.len() - 1) as f64 * percent / 100.0;
+    value_at_rank(values, place)
 }

@@ -132,29 +132,34 @@ impl Database {
         let tables = self.tables.iter().map(|(name, _)| name.as_str());
         let message = match kind {
             "no such table" => format!("no such table: `{name}`; {}", text::suggest(name, tables)),
-            "no such column" => format!("no such column: `{name}`{}", self.columns_there_are(name)),
-            _ if message.contains("column") => format!("{message}{}", self.columns_there_are("")),
+            "no such column" => format!("no such column: `{name}`{}", self.suggest_column(name) + &self.list_columns()),
+            _ if message.contains("column") => format!("{message}{}", self.list_columns()),
             _ => message.clone(),
         };
         let offset = offset_of(&error).or_else(|| statement.sql().find(name)).unwrap_or(0);
         statement.mistake(offset, message).into()
     }
 
-    fn columns_there_are(&self, given: &str) -> String {
+    /// The end of a message that offers the column closest to an unknown one. It is empty if none is close.
+    fn suggest_column(&self, given: &str) -> String {
         let all = || self.tables.iter().flat_map(|(_, columns)| columns).map(String::as_str);
         let close = text::closest(given, all()).or_else(|| text::closest(given.rsplit('.').next()?, all()));
-        let advice = match close.filter(|_| !given.is_empty()) {
+        match close.filter(|_| !given.is_empty()) {
             Some(close) if close.contains(['.', '-', ' ']) => format!("; did you mean `{}`, in quotes?", quoted(close)),
             Some(close) => format!("; did you mean `{close}`?"),
             None => String::new(),
-        };
+        }
+    }
+
+    /// A line for each table, with its columns.
+    fn list_columns(&self) -> String {
         let line = |(name, columns): &(String, Vec<String>)| {
             format!(
                 "\n  `{name}` has {}",
                 text::list(columns.iter().map(|name| format!("`{name}`")), MAX_COLUMNS_SHOWN)
             )
         };
-        advice + &self.tables.iter().map(line).collect::<String>()
+        self.tables.iter().map(line).collect()
     }
 }
 

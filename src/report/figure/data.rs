@@ -135,7 +135,7 @@ impl<'a> Data<'a> {
 
     /// The numeric columns other than `x`, the axes and fields of the sweep, and the block's `facet` and `color`.
     pub fn measured_columns(&self, x: &str) -> Vec<String> {
-        let facets = self.block.facet.iter().flat_map(|names| names.as_slice());
+        let facets = self.facet_columns();
         let taken: Vec<&String> = self.axes.iter().chain(&self.fields).chain(facets).chain(&self.block.color).collect();
         let is_free = |name: &str| name != x && !taken.iter().any(|other| *other == name);
         let columns = self.table.columns().filter(|&(name, column)| column.is_numeric() && is_free(name));
@@ -147,6 +147,12 @@ impl<'a> Data<'a> {
         self.block.labels.as_ref()?.get(name).cloned()
     }
 
+    /// The block's label for a column, or else its name in words, without the unit.
+    pub fn column_name(&self, name: &str) -> String {
+        self.label(name).unwrap_or_else(|| Quantity::of(name).name())
+    }
+
+    /// As [`Self::column_name`], with the unit.
     pub fn column_title(&self, name: &str) -> String {
         self.label(name).unwrap_or_else(|| Quantity::of(name).title())
     }
@@ -175,6 +181,11 @@ impl<'a> Data<'a> {
 
     pub fn is_within_limits(&self, channel: Channel, value: f64) -> bool {
         self.limits(channel).is_none_or(|[low, high]| (low..=high).contains(&value))
+    }
+
+    /// Whether a value has a place on the channel's scale, and is within its limits.
+    pub fn is_shown(&self, channel: Channel, value: f64) -> bool {
+        self.can_place(channel, value) && self.is_within_limits(channel, value)
     }
 
     /// The numeric scale for a column. Its extent is still empty.

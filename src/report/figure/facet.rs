@@ -86,9 +86,7 @@ impl Data<'_> {
             groups.sort_by_key(|(_, rows)| rows[0]);
         }
         let most = self.block.rows.unwrap_or(most).min(MAX_PANELS);
-        if groups.len() > most {
-            self.note(format!("The first {most} of {} panels are shown; `where` chooses others.", groups.len()));
-        }
+        self.note_omitted_panels(most, groups.len());
         let titles: Vec<_> = outer.iter().zip(&levels).map(|(name, own)| self.facet_titles(name, own)).collect();
         let facet = |(key, rows): (Vec<usize>, Vec<usize>)| Facet::new(&all, &levels, &titles, &key, table.take(&rows));
         Ok(groups.into_iter().take(most).map(facet).collect())
@@ -126,7 +124,7 @@ impl Data<'_> {
         self.neurons.as_ref().filter(|_| shows_neurons && are_axes).unwrap_or(&self.table)
     }
 
-    fn facet_columns(&self) -> &[String] {
+    pub fn facet_columns(&self) -> &[String] {
         self.block.facet.as_ref().map_or(&[], |names| names.as_slice())
     }
 
@@ -148,9 +146,7 @@ impl Data<'_> {
         let keys: Vec<&Vec<usize>> = groups.keys().collect();
         let jobs = keys.chunk_by(|first, second| first[..unasked] == second[..unasked]);
         let most = jobs.take(MAX_JOBS).map(<[_]>::len).sum::<usize>().min(MAX_PANELS);
-        if groups.len() > most {
-            self.note(format!("The first {most} of {} panels are shown; `where` chooses others.", groups.len()));
-        }
+        self.note_omitted_panels(most, groups.len());
         let is_grid =
             levels.len() > 1 && levels.iter().try_fold(1, |all, own| own.len().checked_mul(all)) == Some(groups.len());
         let titles: Vec<Vec<String>> =
@@ -159,6 +155,12 @@ impl Data<'_> {
             |(key, rows): (Vec<usize>, Vec<usize>)| Facet::new(&names, &levels, &titles, &key, self.table.take(&rows));
         let across = levels.last().map(Levels::len).filter(|across| is_grid && (2..=4).contains(across));
         Ok(Facets { all: groups.into_iter().take(most).map(facet).collect(), across })
+    }
+
+    fn note_omitted_panels(&self, most: usize, total: usize) {
+        if total > most {
+            self.note(format!("The first {most} of {total} panels are shown; `where` chooses others."));
+        }
     }
 
     /// The title of each level's panel. Text stands alone, and a number follows its column's name.

@@ -74,8 +74,10 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
 
 /// The values on the scale that is binned, with NaN for those that the axis cannot show.
 fn scaled(data: &Data, values: &[f64]) -> Vec<f64> {
-    let is_shown = |value: f64| data.can_place(Channel::X, value) && data.is_within_limits(Channel::X, value);
-    values.iter().map(|&value| if is_shown(value) { to_scale(data, value) } else { f64::NAN }).collect()
+    values
+        .iter()
+        .map(|&value| if data.is_shown(Channel::X, value) { to_scale(data, value) } else { f64::NAN })
+        .collect()
 }
 
 fn to_scale(data: &Data, value: f64) -> f64 {

@@ -30,7 +30,7 @@ struct Raster {
 pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let conditions: Vec<&str> =
         data.table.names().filter(|name| !OWN_COLUMNS.contains(name) && !data.is_of_sweep(name)).collect();
-    let is_faceted = |name: &str| data.block.facet.iter().flat_map(|names| names.as_slice()).any(|own| own == name);
+    let is_faceted = |name: &str| data.facet_columns().iter().any(|own| own == name);
     let unshown: Vec<&str> = conditions.iter().copied().filter(|name| !is_faceted(name)).collect();
     let coloured = data.block.color.as_deref().or(unshown.first().copied());
     let colouring = coloured.map_or(Ok(Colouring::plain(PALETTE[6])), |name| Colouring::by(data, name))?;

@@ -60,8 +60,7 @@ fn raster(data: &Data, facet: &Facet, colouring: &Colouring) -> Result<Raster, M
         places = levels.places(owners);
     }
     let spikes = times.iter().zip(places).zip(colouring.colours(&facet.table)?);
-    let spikes =
-        spikes.filter(|((time, _), _)| data.can_place(Channel::X, **time) && data.is_within_limits(Channel::X, **time));
+    let spikes = spikes.filter(|((time, _), _)| data.is_shown(Channel::X, **time));
     let spikes: Vec<_> =
         spikes.filter_map(|((&time, place), colour)| Some(([time, f64::from(place?)], colour))).collect();
 

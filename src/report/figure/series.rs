@@ -106,7 +106,7 @@ impl Plots {
 
 /// A style for each column of `ys`, or for each combination of such a column with a value of `color`.
 fn column_colouring(data: &Data, ys: &[String], by_row: &Colouring) -> Colouring {
-    let names = || ys.iter().map(|name| data.label(name).unwrap_or_else(|| Quantity::of(name).name()));
+    let names = || ys.iter().map(|name| data.column_name(name));
     let labels = match &by_row.labels[..] {
         [] => names().collect(),
         labels => labels.iter().flat_map(|label| names().map(move |name| format!("{label}, {name}"))).collect(),
@@ -135,7 +135,7 @@ impl PlotBuilder<'_> {
         let (x, xs) = match self.request.x {
             Some(name) => self.positions(&facet.table, along, name, self.request.is_categorical)?,
             None => {
-                let labels = ys.iter().map(|name| data.label(name).unwrap_or_else(|| Quantity::of(name).name()));
+                let labels = ys.iter().map(|name| data.column_name(name));
                 let title = data.given_title(along).unwrap_or_default();
                 (Axis { title, kind: AxisKind::Categories(labels.collect()) }, Vec::new())
             }

@@ -44,8 +44,8 @@ fn panel(
     events: Option<&Events>,
 ) -> Result<Panel, Mistake> {
     let (times, places) = (numbers(&facet.table, "x", x_name)?, colouring.places(&facet.table)?);
-    let is_shown = |time: f64| data.can_place(Channel::X, time) && data.is_within_limits(Channel::X, time);
-    let mut rows: Vec<usize> = (0..times.len()).filter(|&row| is_shown(times[row])).collect();
+
+    let mut rows: Vec<usize> = (0..times.len()).filter(|&row| data.is_shown(Channel::X, times[row])).collect();
     rows.sort_by(|&first, &second| places[first].cmp(&places[second]).then(times[first].total_cmp(&times[second])));
 
     // In the stacked table of several jobs, a neuron's column is null in the rows of the jobs that lack it.

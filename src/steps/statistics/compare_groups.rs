@@ -62,7 +62,7 @@ struct Comparison<'a> {
 
 impl StepKind for CompareGroups {
     const KIND: &'static str = "compare-groups";
-    const INPUTS: &'static [Input] = &[Input { key: "table", about: "The measurements.", tables: &[], required: true }];
+    const INPUTS: &'static [Input] = units::INPUTS;
     const OUTPUTS: &'static [Output] = &[
         Output::new(
             "tests",
@@ -78,10 +78,7 @@ impl StepKind for CompareGroups {
         .with_input_columns(&[""]),
     ];
     const GATHERS_ALL: bool = true;
-    const VIEWS: &'static str = r#"
-        [[report]]
-        table = "tests"
-    "#;
+    const VIEWS: &'static str = units::VIEWS;
 
     fn mistakes(&self) -> Vec<Mistake> {
         let mut mistakes = columns::repeated(&self.keys());
@@ -112,12 +109,11 @@ impl StepKind for CompareGroups {
     }
 
     fn named_columns(&self) -> Vec<&str> {
-        self.keys().into_iter().flat_map(|(_, names)| names).chain(self.filter.names()).collect()
+        units::named_columns(self.keys(), &self.filter)
     }
 
     fn run(&self, context: &Context) -> Result<Outputs> {
-        let table = context.table("table", "table")?;
-        self.keys().iter().try_for_each(|(key, names)| columns::require(&table, key, names))?;
+        let table = units::read_input(context, self.keys())?;
         let tested = match &self.columns {
             Some(names) => names.list(),
             None => columns::measurements(context, &table, &self.named_columns())?,
@@ -144,7 +140,7 @@ impl StepKind for CompareGroups {
 }
 
 impl CompareGroups {
-    fn keys(&self) -> [(&'static str, Vec<&str>); 4] {
+    fn keys(&self) -> units::ColumnKeys<'_> {
         let tested = self.columns.as_ref().map(Names::list).unwrap_or_default();
         [("by", self.by.list()), ("group", vec![&self.group]), ("unit", self.unit_columns()), ("columns", tested)]
     }

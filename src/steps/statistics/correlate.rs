@@ -48,7 +48,7 @@ enum Method {
 
 impl StepKind for Correlate {
     const KIND: &'static str = "correlate";
-    const INPUTS: &'static [Input] = &[Input { key: "table", about: "The measurements.", tables: &[], required: true }];
+    const INPUTS: &'static [Input] = units::INPUTS;
     const OUTPUTS: &'static [Output] = &[
         Output::new(
             "tests",
@@ -59,22 +59,18 @@ impl StepKind for Correlate {
         Output::new("units", "The values that were tested: the `by` and `unit` columns, and the means of `x` and `y`."),
     ];
     const GATHERS_ALL: bool = true;
-    const VIEWS: &'static str = r#"
-        [[report]]
-        table = "tests"
-    "#;
+    const VIEWS: &'static str = units::VIEWS;
 
     fn mistakes(&self) -> Vec<Mistake> {
         columns::repeated(&self.keys()).into_iter().chain(self.filter.mistakes()).collect()
     }
 
     fn named_columns(&self) -> Vec<&str> {
-        self.keys().into_iter().flat_map(|(_, names)| names).chain(self.filter.names()).collect()
+        units::named_columns(self.keys(), &self.filter)
     }
 
     fn run(&self, context: &Context) -> Result<Outputs> {
-        let table = context.table("table", "table")?;
-        self.keys().iter().try_for_each(|(key, names)| columns::require(&table, key, names))?;
+        let table = units::read_input(context, self.keys())?;
         let (by, units) = (self.by.list(), self.units(context, &table)?);
         let strata = columns::groups(&units, &by, &(0..units.rows()).collect::<Vec<_>>())?;
         let (xs, ys) = (units.numbers(&self.x)?, units.numbers(&self.y)?);
@@ -120,7 +116,7 @@ impl StepKind for Correlate {
 }
 
 impl Correlate {
-    fn keys(&self) -> [(&'static str, Vec<&str>); 4] {
+    fn keys(&self) -> units::ColumnKeys<'_> {
         [("by", self.by.list()), ("unit", self.unit_columns()), ("x", vec![&self.x]), ("y", vec![&self.y])]
     }
 

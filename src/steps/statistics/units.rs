@@ -2,11 +2,32 @@
 
 use anyhow::{Context as _, Result};
 
-use crate::kind::Context;
+use crate::kind::{Context, Input};
 use crate::neuro::statistics::mean;
-use crate::steps::shared::columns;
+use crate::steps::shared::columns::{self, Filter};
 use crate::table::{Cell, Column, Table};
 use crate::text;
+
+/// The input and the default view of `compare-groups` and `correlate`.
+pub const INPUTS: &[Input] = &[Input { key: "table", about: "The measurements.", tables: &[], required: true }];
+pub const VIEWS: &str = r#"
+    [[report]]
+    table = "tests"
+"#;
+
+/// Each key of a test that names columns, with those columns.
+pub type ColumnKeys<'a> = [(&'static str, Vec<&'a str>); 4];
+
+pub fn named_columns<'a>(keys: ColumnKeys<'a>, filter: &'a Filter) -> Vec<&'a str> {
+    keys.into_iter().flat_map(|(_, names)| names).chain(filter.names()).collect()
+}
+
+/// Loads the measurements, and fails if they lack a column that one of `keys` names.
+pub fn read_input(context: &Context, keys: ColumnKeys) -> Result<Table> {
+    let table = context.table("table", "table")?;
+    keys.iter().try_for_each(|(key, names)| columns::require(&table, key, names))?;
+    Ok(table)
+}
 
 /// The columns of `unit` that are not among `split`, the columns by which the rows are split already. If none would be
 /// left, all are kept, so that the step reports the column that is named twice.
