@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::{RunResults, notices};
 use crate::check::Verdict;
-use crate::experiment::{PICTURE_EXTENSIONS, Step};
+use crate::experiment::{PICTURE_EXTENSIONS, Port, Step};
 use crate::id::StepId;
 use crate::kind::{Action, OutputType};
 use crate::report::{AxisOutline, Block, InputFile, JobMessage, Outline, StepOutline};
@@ -55,10 +55,10 @@ pub(super) fn compose(outputs: &RunResults, verdicts: Vec<Verdict>) -> Result<(O
 fn step_outline(outputs: &RunResults, index: StepId) -> StepOutline {
     let (plan, steps) = (outputs.plan, &outputs.plan.experiment.steps);
     let step = &steps[index];
-    let is_published_table = |name: &String| {
-        outputs
-            .output(&format!("{}.{name}", step.name))
-            .is_ok_and(|output| output.is_published && output.port.output_type.is_table())
+    let published_table = |port: &Port| {
+        let reference = format!("{}.{}", step.name, port.name);
+        let output = outputs.output(&reference).ok()?;
+        (output.is_published && port.output_type.is_table()).then(|| (reference, output.file_stem.clone()))
     };
     StepOutline {
         name: step.name.clone(),
@@ -71,7 +71,7 @@ fn step_outline(outputs: &RunResults, index: StepId) -> StepOutline {
             .map(|source| steps[source].name.clone())
             .collect(),
         parameters: step.written.clone(),
-        published: step.outputs.iter().map(|port| port.name.clone()).filter(is_published_table).collect(),
+        file_stems: step.outputs.iter().filter_map(published_table).collect(),
         messages: (outputs.messages(index).into_iter())
             .map(|(job, message)| JobMessage {
                 labels: job.map(|job| plan.named_labels(job)).unwrap_or_default(),
@@ -90,7 +90,7 @@ fn views(step: &Step) -> Result<Vec<Block>> {
     }
     let full = |output: &str| Some(format!("{}.{output}", step.name));
     let Action::BuiltIn(kind) = step.action else {
-        let view = |port: &crate::experiment::Port| match &port.output_type {
+        let view = |port: &Port| match &port.output_type {
             OutputType::Table => Some(Block { table: full(&port.name), ..Block::default() }),
             OutputType::File(extension) if PICTURE_EXTENSIONS.contains(&extension.as_str()) => {
                 Some(Block { image: full(&port.name), ..Block::default() })

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use super::document::{Document, TextColumn};
-use super::rows::{self, Selected, step_of};
+use super::rows::{self, Selected};
 use super::wording::rounded_alike;
 use super::{Block, Outline};
 use crate::kind::Mistake;
 use crate::table::{Cell, Column, Table};
 use crate::text::escape::{markdown, message};
-use crate::text::portable;
 
 const ROWS: usize = 50;
 const ROWS_OF_DEFAULT_VIEW: usize = 20;
@@ -108,10 +107,6 @@ fn cells(column: &Column, rows: usize, digits: usize) -> Vec<String> {
 
 fn published_path(outline: &Outline, block: &Block) -> Option<String> {
     let reference = block.table.as_ref()?;
-    let step = outline.steps.iter().find(|step| step.name == step_of(reference))?;
-    let is_published = step.published.iter().any(|output| *reference == format!("{}.{output}", step.name));
-    let all =
-        outline.steps.iter().flat_map(|step| step.published.iter().map(|output| format!("{}.{output}", step.name)));
-    let names = portable::Names::among(all.collect::<Vec<_>>().iter().map(String::as_str));
-    is_published.then(|| format!("tables/{}.parquet", names.of(reference)))
+    let stem = outline.steps.iter().find_map(|step| step.file_stems.get(reference))?;
+    Some(format!("tables/{stem}.parquet"))
 }

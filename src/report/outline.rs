@@ -1,5 +1,7 @@
 //! What a report says of an experiment, apart from its results.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -47,8 +49,8 @@ pub struct StepOutline {
     pub upstream: Vec<String>,
     /// The step's parameters as the user wrote them, placeholders included, with the defaults filled in.
     pub parameters: Map<String, Value>,
-    /// The outputs that are published as `tables/STEP.OUTPUT.parquet`.
-    pub published: Vec<String>,
+    /// For each published table, by its name as `step.output`, the stem of its file `tables/STEM.parquet`.
+    pub file_stems: BTreeMap<String, String>,
     /// The notes and warnings of its jobs, in sweep order.
     pub messages: Vec<JobMessage>,
 }

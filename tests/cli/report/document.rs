@@ -19,6 +19,24 @@ fn a_table_is_rounded_and_says_what_it_leaves_out() {
 }
 
 #[test]
+fn a_table_names_its_real_file_beside_an_unpublished_step_that_differs_only_in_case() {
+    let project = Project::new(
+        r#"
+        [steps]
+        Data = { kind = "read-table", path = "data.csv" }
+        data = { kind = "read-table", path = "data.csv", publish = false }
+        [[report]]
+        table = "Data.table"
+        rows = 1
+        "#,
+    );
+    project.write("data.csv", "a\n1\n2\n").run();
+    let report = report(&project);
+    let path = report.split("All are in `").nth(1).and_then(|rest| rest.split('`').next()).unwrap();
+    assert!(path.starts_with("tables/Data~") && project.path("reports/x").join(path).is_file(), "{report}");
+}
+
+#[test]
 fn a_wide_summary_is_turned_and_keeps_its_means() {
     let project = project("method,a,b,c,d,e\nmerged,1,2,3,4,5\npearson,6,7,8,9,10\n", &[]);
     let summary = "[steps.overview]\nkind = 'summarize'\ntable = 'data.table'\nby = ['method']\n";
