@@ -9,7 +9,8 @@ use serde_json::Value;
 use super::{Cache, Opened};
 use crate::digest::Digest;
 use crate::table::array::ArrayTable;
-use crate::table::{self, Table};
+use crate::table::selection::Selection;
+use crate::table::{self, Cell, Table};
 
 /// A block holds about this many values, but no fewer rows than a reader of Parquet can work with.
 const BLOCK_VALUES: usize = 1 << 21;
@@ -54,29 +55,50 @@ impl<'a> Stack<'a> {
     }
 
     pub fn whole(self) -> Result<Table> {
-        self.excerpt(|_| (usize::MAX, usize::MAX))
+        self.head(usize::MAX)
     }
 
     /// A table that starts with the first `rows` rows of the whole one.
     pub fn head(self, rows: usize) -> Result<Table> {
-        self.excerpt(|_| (rows, usize::MAX))
+        self.read_arrays(|_, array| array.load(0..rows, usize::MAX))
     }
 
     /// As much as a figure can show: of a large array, the first 30,000 frames of its first 20 channels.
     pub fn preview(self) -> Result<Table> {
-        self.excerpt(|array| match array.channels.frames() * array.channels.selected.len() {
-            ..BLOCK_VALUES => (usize::MAX, usize::MAX),
-            _ => (30_000, 20),
+        self.read_arrays(|_, array| match is_large(&array) {
+            true => array.load(0..30_000, 20),
+            false => array.load(0..usize::MAX, usize::MAX),
         })
     }
 
-    /// The table with only the first rows and channels of each array, whose numbers `wanted` gives.
-    fn excerpt(self, wanted: impl Fn(&ArrayTable) -> (usize, usize)) -> Result<Table> {
-        let load = |(labels, part)| match part {
+    /// The most channels that any large array has, or `None` if no job's table is a large array.
+    pub fn channels_of_large_arrays(&self) -> Option<usize> {
+        let channels = |(_, part): &(_, Part)| match part {
+            Part::InPlace(array, _) if is_large(array) => Some(array.channels.selected.len()),
+            _ => None,
+        };
+        self.parts.iter().filter_map(channels).max()
+    }
+
+    /// A table that has, of each array, the channels among `names` and the `first` channels, and at least the frames
+    /// that pass `selection`. Every job keeps a frame, so that a message about `selection` can list all the jobs.
+    pub fn excerpt(self, names: &[&str], first: usize, selection: &Selection) -> Result<Table> {
+        let axes = self.axes;
+        self.read_arrays(|labels, mut array| {
+            let is_selected =
+                axes.iter().zip(labels).all(|(axis, label)| selection.admits(axis, Cell::of_value(label)));
+            let frames = is_selected.then(|| array.frames_between(selection.range(&array.names[0]))).flatten();
+            array.retain_channels(|index, name| index < first || names.contains(&name));
+            array.load(frames.unwrap_or(0..1), usize::MAX)
+        })
+    }
+
+    /// Stacks the tables. `read` takes a job's labels and its array, and loads as much of the array as is wanted.
+    fn read_arrays(self, read: impl Fn(&[Value], ArrayTable) -> Result<Table>) -> Result<Table> {
+        let load = |(labels, part): (Vec<Value>, Part)| match part {
             Part::Loaded(table) => Ok((labels, table)),
             Part::InPlace(array, opened) => {
-                let (rows, channels) = wanted(&array);
-                let table = array.load(0..rows, channels);
+                let table = read(&labels, *array);
                 self.cache.require_unchanged(&opened).and(table).map(|table| (labels, table))
             }
         };
@@ -140,4 +162,8 @@ impl Part {
             Self::InPlace(array, _) => array.load(rows, usize::MAX),
         }
     }
+}
+
+fn is_large(array: &ArrayTable) -> bool {
+    array.channels.frames() * array.channels.selected.len() >= BLOCK_VALUES
 }

@@ -13,7 +13,8 @@ use crate::id::{ById, JobId, StepId};
 use crate::kind::{Message, OutputType};
 use crate::plan::Plan;
 use crate::plan::outcome::{self, JobOutcome};
-use crate::table::{self, Cell, Column, Picture, Results, Table};
+use crate::table::selection::Selection;
+use crate::table::{self, Cell, Column, Excerpt, Picture, Results, Table};
 use crate::text::portable;
 
 /// Holds the outputs of the steps that have run, each by its name as `step.output`. Failed jobs have no part in them.
@@ -204,6 +205,19 @@ impl Results for RunResults<'_> {
         let all = self.plan.jobs(self.output(reference)?.step);
         let job = |&position: &usize| Some(JobId(all.clone().next()?.0 + position)).filter(|_| position < all.len());
         self.plan.with_fields(self.stack_jobs(reference, jobs.iter().filter_map(job))?.preview()?, names)
+    }
+
+    fn excerpt(&self, reference: &str, names: &[&str], first: usize, selection: &Selection) -> Result<Option<Excerpt>> {
+        if !self.output(reference)?.port.bulky {
+            return Ok(None);
+        }
+        let stack = self.stack(reference)?;
+        let Some(channels) = stack.channels_of_large_arrays() else { return Ok(None) };
+        let own = stack.excerpt(names, first, selection)?;
+        let own_columns = own.names().count();
+        let table = self.plan.with_fields(own, names)?;
+        let fields = table.names().skip(own_columns).map(str::to_owned).collect();
+        Ok(Some(Excerpt { table, fields, channels }))
     }
 
     fn axes(&self, reference: &str) -> &[String] {

@@ -8,6 +8,7 @@ use super::drawing::sheet::{self, Part};
 use super::figure::{self, Data, Figure, Tests};
 use super::first_jobs::FirstJobs;
 use super::rows::{self, Selected};
+use super::wording::is_time;
 use super::{Block, BlockError, Outline, caption, claims, export, listing, pictures, values};
 use crate::kind::Mistake;
 use crate::table::Results;
@@ -111,8 +112,13 @@ fn show_table(
     let tests = Tests::load(block, outline, results)?;
     let named = block.named_columns().into_iter().map(|(_, name)| name);
     let names: Vec<&str> = named.chain(tests.iter().flat_map(Tests::grouping_columns)).collect();
-    let select = if block.figure == Some(FigureKind::Raster) { rows::select_spikes } else { rows::select };
-    let mut selected: Selected = select(results, reference, &names, block.selection.as_ref())?;
+    let mut selected: Selected = match block.figure {
+        Some(FigureKind::Raster) => rows::select_spikes(results, reference, &names, block.selection.as_ref()),
+        Some(FigureKind::Line) if block.y.is_some() || block.x.as_deref().is_none_or(is_time) => {
+            rows::select_traces(results, reference, &names, block)
+        }
+        _ => rows::select(results, reference, &names, block.selection.as_ref()),
+    }?;
     selected.notes.extend(first_jobs.as_ref().and_then(FirstJobs::note));
     match block.figure {
         _ if selected.table.rows() == 0 => {

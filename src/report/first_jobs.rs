@@ -5,7 +5,8 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::rows::step_of;
-use crate::table::{Picture, Results, Table};
+use crate::table::selection::Selection;
+use crate::table::{Excerpt, Picture, Results, Table};
 
 const MAX_JOBS: usize = 3;
 
@@ -61,6 +62,11 @@ impl Results for FirstJobs<'_> {
 
     fn table_of_jobs(&self, reference: &str, jobs: &[usize], names: &[&str]) -> Result<Table> {
         self.all.table_of_jobs(reference, jobs, names)
+    }
+
+    /// Gives `None`, since `table` holds only the start of a large array already.
+    fn excerpt(&self, _: &str, _: &[&str], _: usize, _: &Selection) -> Result<Option<Excerpt>> {
+        Ok(None)
     }
 
     fn axes(&self, reference: &str) -> &[String] {

@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::block::{Block, SortKey};
+use super::figure::MAX_TRACES;
 use crate::kind::Mistake;
 use crate::table::selection::Selection;
-use crate::table::{Cell, Results, Table};
+use crate::table::{Cell, Excerpt, Results, Table};
 use crate::text;
 
 /// The rows of a result that a `where` selects.
@@ -61,6 +62,28 @@ pub fn select_spikes(
     // If `where` has a value that no row has, all jobs are loaded after all, so that the note can suggest their values.
     let selected = selection.and_then(of_admitted_jobs).filter(|selected| selected.notes.is_empty());
     selected.map_or_else(|| select(results, reference, names, selection), Ok)
+}
+
+/// As [`select`], for a line figure. Of a large array, which may not fit in memory, it reads only the channels that the
+/// block names and the first few, and only the jobs and times that `where` selects.
+pub fn select_traces(
+    results: &dyn Results,
+    reference: &str,
+    names: &[&str],
+    block: &Block,
+) -> Result<Selected, Mistake> {
+    let first = if block.y.is_some() { 1 } else { MAX_TRACES };
+    let excerpt = results.excerpt(reference, names, first, &block.selection.clone().unwrap_or_default());
+    let Some(Excerpt { table, fields, channels }) =
+        excerpt.map_err(|error| Mistake::new("table", format!("{error:#}")))?
+    else {
+        return select(results, reference, names, block.selection.as_ref());
+    };
+    let mut selected = select_from(Arc::new(table), fields, block.selection.as_ref())?;
+    if block.y.is_none() && block.columns.is_none() && channels > MAX_TRACES && selected.table.rows() > 0 {
+        selected.notes.push(format!("The first {MAX_TRACES} of {channels} traces are shown."));
+    }
+    Ok(selected)
 }
 
 fn select_from(table: Arc<Table>, fields: Vec<String>, selection: Option<&Selection>) -> Result<Selected, Mistake> {

@@ -21,7 +21,7 @@ pub use column::{Cell, Column, LITERAL_NAN, Labels, Texts};
 pub use fields::{FieldColumn, FieldValues, add_fields};
 pub use names::Names;
 pub use output::read_output;
-pub use results::{Picture, Results};
+pub use results::{Excerpt, Picture, Results};
 pub use stack::stack;
 
 use crate::text;

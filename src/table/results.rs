@@ -6,6 +6,7 @@ use anyhow::Result;
 use serde_json::Value;
 
 use super::Table;
+use super::selection::Selection;
 
 /// The outputs of an experiment's steps, each named as `step.output`.
 pub trait Results: Sync {
@@ -19,10 +20,22 @@ pub trait Results: Sync {
     /// As [`Self::table_with`], but it loads only the given rows of [`Self::jobs`], and only the start of
     /// a large array.
     fn table_of_jobs(&self, reference: &str, jobs: &[usize], names: &[&str]) -> Result<Table>;
+    /// As [`Self::table_with`], but of arrays it reads only the channels among `names` and the `first` channels, and
+    /// only the jobs and times that `selection` may select. It gives `None` unless the output has a large array.
+    fn excerpt(&self, reference: &str, names: &[&str], first: usize, selection: &Selection) -> Result<Option<Excerpt>>;
     /// The axes along which the step's jobs differ.
     fn axes(&self, reference: &str) -> &[String];
     /// One picture for each job, in sweep order, or `None` if the output is a table.
     fn pictures(&self, reference: &str) -> Result<Option<Vec<Picture>>>;
+}
+
+/// The part of some large arrays that a figure needs.
+pub struct Excerpt {
+    pub table: Table,
+    /// The columns of `table` that are fields of the sweep.
+    pub fields: Vec<String>,
+    /// The most channels that any of the whole arrays has.
+    pub channels: usize,
 }
 
 /// A file that a command wrote.

@@ -26,6 +26,7 @@ mod traces;
 
 pub use data::Data;
 pub use significance::Tests;
+pub use traces::MAX_TRACES;
 
 use super::block::{Block, FacetScales, FigureKind, ReferenceLine};
 use super::drawing::axis::{Axis, Extent, Frame};

@@ -13,7 +13,7 @@ use crate::report::drawing::layout::{Chart, Panel, Shape};
 use crate::report::drawing::legend::Swatch;
 use crate::report::wording::is_time;
 
-const MAX_TRACES: usize = 20;
+pub const MAX_TRACES: usize = 20;
 const LANE: f64 = 26.0;
 
 /// Whether a line figure is drawn as stacked traces: it has no `y`, its `x` is time, and there are several columns to

@@ -133,6 +133,25 @@ impl FrameTimes {
 }
 
 impl ArrayTable {
+    /// The frames from the first to the last whose time is within the bounds, or `None` if there is no such frame.
+    pub fn frames_between(&self, [min_s, max_s]: [Option<f64>; 2]) -> Option<Range<usize>> {
+        let is_within = |&frame: &usize| {
+            let time_s = self.times.time_s(frame);
+            min_s.is_none_or(|min_s| time_s >= min_s) && max_s.is_none_or(|max_s| time_s <= max_s)
+        };
+        let frames = || 0..self.channels.frames();
+        Some(frames().find(is_within)?..frames().rfind(is_within)? + 1)
+    }
+
+    /// Drops each selected channel unless `keep` accepts its position and its name.
+    pub fn retain_channels(&mut self, keep: impl Fn(usize, &str) -> bool) {
+        let named = self.names.split_off(1).into_iter().zip(std::mem::take(&mut self.channels.selected));
+        for (_, (name, channel)) in named.enumerate().filter(|(position, (name, _))| keep(*position, name)) {
+            self.names.push(name);
+            self.channels.selected.push(channel);
+        }
+    }
+
     /// Reads some rows of the column of times and of the first `channels` channels.
     pub fn load(&self, rows: Range<usize>, channels: usize) -> Result<Table> {
         let rows = rows.start.min(self.channels.frames())..rows.end.min(self.channels.frames());

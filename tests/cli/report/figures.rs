@@ -156,3 +156,32 @@ fn large_data_is_binned_into_small_files() {
         assert!(report(&project).contains(note), "{note}");
     }
 }
+
+#[test]
+fn an_excerpt_of_a_large_array_is_drawn_as_the_same_frames_of_a_small_one() {
+    let draw = |frames: usize| {
+        let project = Project::new(
+            r#"
+            [steps.probe]
+            kind = "read-traces"
+            path = "probe.bin"
+            channels = 32
+            rate_hz = 1000
+            [[report]]
+            table = "probe.traces"
+            figure = "line"
+            where = { time_s = { min = 1, max = 1.5 } }
+            [[report]]
+            table = "probe.traces"
+            figure = "line"
+            where = { time_s = { min = 1, max = 1.5 } }
+            y = ["30", "25"]
+            "#,
+        );
+        let samples = (0..frames * 32).flat_map(|index| ((noise(index) * 1000.0) as i16).to_le_bytes());
+        project.write("probe.bin", samples.collect::<Vec<u8>>()).run();
+        assert_eq!(report(&project).matches("The first 20 of 32 traces are shown.").count(), 1);
+        ["01", "02"].map(|number| project.read(&format!("reports/x/figures/{number}-probe-traces.svg")))
+    };
+    assert!(draw(70_000) == draw(2000));
+}
