@@ -1,4 +1,4 @@
-//! Holds a result to one check.
+//! Evaluates one check on a result.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -23,11 +23,12 @@ struct Comparison<'a> {
     others: HashMap<Vec<String>, Vec<usize>>,
 }
 
-/// The jobs that a check's `where` admits, and of which it tests no row. Each is named by its labels.
+/// The jobs that match a check's `where` and yet have no row that is tested. Each is named by its labels.
 struct Coverage {
+    /// The jobs whose tables are empty.
     without_rows: Vec<String>,
-    /// These have rows, and `where` selects none of them.
-    passed_over: Vec<String>,
+    /// The jobs that have rows, of which `where` selects none.
+    unselected: Vec<String>,
 }
 
 impl Coverage {
@@ -42,8 +43,8 @@ impl Coverage {
         let is_admitted = |&job: &usize| jobs.columns().all(|(name, column)| selection.admits(name, column.cell(job)));
         let untested =
             (0..jobs.rows()).filter(is_admitted).map(|job| labels(jobs, job)).filter(|job| !tested.contains(job));
-        let (passed_over, without_rows) = untested.partition(|job| present.contains(job));
-        Ok(Self { without_rows, passed_over })
+        let (unselected, without_rows) = untested.partition(|job| present.contains(job));
+        Ok(Self { without_rows, unselected })
     }
 
     fn fault(&self, check: &Check) -> Option<String> {
@@ -52,9 +53,9 @@ impl Coverage {
             .then(|| first_causes(&self.without_rows, cause).join("\n"))
     }
 
-    /// What follows the values that were found.
+    /// A remark on the untested jobs, which is appended to the values that were found.
     fn remark(&self) -> String {
-        let jobs: Vec<&String> = self.without_rows.iter().chain(&self.passed_over).collect();
+        let jobs: Vec<&String> = self.without_rows.iter().chain(&self.unselected).collect();
         match jobs[..] {
             [] => String::new(),
             [job] => format!(" (no row of {job})"),
@@ -91,13 +92,13 @@ pub fn verdict(check: &Check, results: &dyn Results) -> Verdict {
     verdict
 }
 
-/// What the selected rows hold, and why they fail if they do.
+/// Tests the selected rows. Returns a summary of their values, and the causes of failure if any row fails.
 fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option<String>)> {
     let column = table.column(&check.column)?;
     let axes: Vec<&str> = axes.iter().map(String::as_str).collect();
     let comparisons = comparisons(check, table, &axes)?;
     let mut rows = selected(check, table)?;
-    rows.retain(|&row| !comparisons.iter().any(|comparison| is_given(comparison.given, table, row)));
+    rows.retain(|&row| !comparisons.iter().any(|comparison| is_reference_row(comparison.given, table, row)));
     if rows.is_empty() {
         bail!("`where` selects only the rows to compare with");
     }
@@ -108,7 +109,7 @@ fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option
     };
     let failed: Vec<usize> = rows.iter().copied().filter(|&row| fault(row).is_some()).collect();
     let causes = (!failed.is_empty()).then(|| {
-        let identity = Identity::of(table, &axes, &check.column);
+        let identity = Identity::of(table, &axes, Some(&check.column));
         first_causes(&failed, |&row| {
             let place = if table.rows() > 1 { format!(", {}", identity.describe(row)) } else { String::new() };
             let (value, fault) = (shown(column.cell(row)), fault(row).unwrap_or_default());
@@ -117,11 +118,11 @@ fn test(check: &Check, table: &Table, axes: &[String]) -> Result<(String, Option
         .join("\n")
     });
 
-    let mut found = spread(column, &rows);
+    let mut found = describe_values(column, &rows);
     for comparison in &comparisons {
         let others: Vec<usize> = rows.iter().flat_map(|&row| comparison.others(row)).copied().collect();
         if !others.is_empty() {
-            found += &format!(" against {}", spread(column, &others));
+            found += &format!(" against {}", describe_values(column, &others));
         }
     }
     match (rows.len(), failed.len()) {
@@ -146,7 +147,7 @@ fn selected(check: &Check, table: &Table) -> Result<Vec<usize>> {
     Ok(rows)
 }
 
-/// Why a value fails the tests that need no other row.
+/// Why a value fails `equals`, `min`, `max` or `near`, or `None` if it passes them all.
 fn fault(check: &Check, cell: Cell) -> Option<String> {
     let value = match cell {
         Cell::Bool(value) => Some(f64::from(value)),
@@ -157,7 +158,7 @@ fn fault(check: &Check, cell: Cell) -> Option<String> {
         && check.min.is_none_or(|min| holds(&|value| value >= min))
         && check.max.is_none_or(|max| holds(&|value| value <= max))
         && check.near.zip(check.within).is_none_or(|(near, within)| {
-            // As people count, 0.8 is within 0.1 of 0.7.
+            // The tolerance is widened by a rounding error, so that 0.8 is within 0.1 of 0.7.
             holds(&|value| (value - near).abs() <= within + (near.abs() + within) * 2.0 * f64::EPSILON)
         });
     (!passes).then(|| format!("expected {}", bounds(check).join(" and ")))
@@ -171,9 +172,9 @@ fn comparisons<'a>(check: &'a Check, table: &'a Table, axes: &[&str]) -> Result<
         let Some(given) = given else { continue };
         let names: Vec<&str> = given.keys().map(String::as_str).collect();
         names.iter().try_for_each(|name| table.column(name).map(drop))?;
-        let identity = Identity::of(table, &[axes, &names].concat(), &check.column).without(&names);
+        let identity = Identity::of(table, &[axes, &names].concat(), Some(&check.column)).without(&names);
         let mut others: HashMap<_, Vec<usize>> = HashMap::new();
-        for row in (0..table.rows()).filter(|&row| is_given(given, table, row)) {
+        for row in (0..table.rows()).filter(|&row| is_reference_row(given, table, row)) {
             others.entry(identity.key(row)).or_default().push(row);
         }
         comparisons.push(Comparison { word, holds, given, identity, others });
@@ -181,7 +182,8 @@ fn comparisons<'a>(check: &'a Check, table: &'a Table, axes: &[&str]) -> Result<
     Ok(comparisons)
 }
 
-fn is_given(given: &BTreeMap<String, Scalar>, table: &Table, row: usize) -> bool {
+/// Whether a row has the values that `above` or `below` gives, which makes it a row to compare with.
+fn is_reference_row(given: &BTreeMap<String, Scalar>, table: &Table, row: usize) -> bool {
     given.iter().all(|(name, value)| table.get(name).is_some_and(|column| value.is(column.cell(row))))
 }
 
@@ -234,8 +236,8 @@ fn shown(cell: Cell) -> String {
     }
 }
 
-/// The range of the numbers in some rows, and then the other values.
-fn spread(column: &Column, rows: &[usize]) -> String {
+/// Summarises some rows of a column: the range of their numbers, followed by any other values.
+fn describe_values(column: &Column, rows: &[usize]) -> String {
     let cells = rows.iter().map(|&row| column.cell(row));
     let number = |cell: Cell| cell.number().filter(|value| !value.is_nan());
     let ends = [f64::min, f64::max].map(|pick| cells.clone().filter_map(number).reduce(pick));

@@ -22,13 +22,13 @@ use crate::plan::Plan;
 use crate::{interrupt, platform};
 use contents::{Contents, Entry, Origin};
 
-/// The names at the top of a crate that are the crate's own.
+/// The names of the files and folders that the export itself puts at the top of a crate.
 const METADATA: &str = "ro-crate-metadata.json";
 const README: &str = "README.md";
 const RESULTS: &str = "results";
 const DOWNLOADS: &str = "downloads";
 
-/// What the user says of the crate.
+/// The licence and the authors that the user gives for the crate.
 pub struct Credits<'a> {
     /// An SPDX identifier or a URL.
     pub license: Option<&'a str>,
@@ -72,7 +72,7 @@ pub fn write(
     fs::write(root.join(README), readme::text(plan.experiment, &contents))?;
     fs::write(root.join(METADATA), format!("{:#}\n", metadata::graph(plan.experiment, &contents, &copies, credits)))?;
     let mut warnings = contents.warnings();
-    warnings.extend(doubt(plan.experiment, load(&root.join(&contents.experiment))));
+    warnings.extend(warning_if_different(plan.experiment, load(&root.join(&contents.experiment))));
 
     let whole = if is_zip(destination) { pack(&root)? } else { root };
     require_free(destination)?;
@@ -110,7 +110,7 @@ fn copy(entry: &Entry, root: &Path) -> Result<(Digest, u64)> {
 }
 
 /// A warning if the experiment, as it reads inside the crate, is not the one that ran.
-fn doubt(original: &Experiment, copy: Result<Experiment>) -> Option<String> {
+fn warning_if_different(original: &Experiment, copy: Result<Experiment>) -> Option<String> {
     let copy = match copy {
         Ok(copy) => copy,
         Err(error) => return Some(format!("the experiment does not run from the crate as it is:\n{error:#}")),

@@ -13,7 +13,8 @@ use crate::id::{ById, JobId, StepId};
 use crate::kind::{Message, OutputType};
 use crate::plan::Plan;
 use crate::plan::outcome::{self, JobOutcome};
-use crate::table::{self, Cell, Column, Picture, Results, Table};
+use crate::table::selection::Selection;
+use crate::table::{self, Cell, Column, Excerpt, Picture, Results, Table};
 use crate::text::portable;
 
 /// Holds the outputs of the steps that have run, each by its name as `step.output`. Failed jobs have no part in them.
@@ -22,6 +23,7 @@ pub struct RunResults<'a> {
     cache: &'a Cache,
     pub outcomes: ById<JobId, JobOutcome>,
     outputs: BTreeMap<String, Output<'a>>,
+    /// The first damaged object of the cache that a read has met.
     damage: OnceLock<Damaged>,
 }
 
@@ -72,7 +74,7 @@ impl<'a> RunResults<'a> {
                         || step.publish.unwrap_or(!port.bulky && !is_intermediate),
                     stacked: OnceLock::new(),
                 };
-                all.outputs.insert(format!("{}.{}", step.name, port.name), output);
+                all.outputs.insert(reference(step, port), output);
             }
         }
         all
@@ -87,7 +89,7 @@ impl<'a> RunResults<'a> {
         self.outcomes[job].record()
     }
 
-    /// Whether every job of the step has had its turn, and at least one has a result.
+    /// Whether the step can be published: no job of it is still to be run, and at least one has a result.
     pub fn is_complete(&self, step: StepId) -> bool {
         let outcomes = || self.plan.jobs(step).map(|job| &self.outcomes[job]);
         let has_result =
@@ -111,7 +113,8 @@ impl<'a> RunResults<'a> {
         self.plan.with_fields(table, names)
     }
 
-    /// What the step's jobs had to say, in sweep order, after any warning about the step as a whole.
+    /// The notes and warnings of the step's jobs, in sweep order. A warning about the step as a whole comes first, and
+    /// has no job.
     pub fn messages(&self, step: StepId) -> Vec<(Option<JobId>, Message)> {
         let records = || self.plan.jobs(step).filter_map(|job| Some((job, self.record(job)?)));
         let mut keys: HashMap<&str, Digest> = HashMap::new();
@@ -147,7 +150,7 @@ impl<'a> RunResults<'a> {
         Ok(self.plan.jobs(output.step).filter_map(part).collect())
     }
 
-    /// Opens the jobs' tables afresh, for a caller that needs them once.
+    /// Opens the tables of all the step's jobs. Unlike [`Results::table`], it keeps nothing in memory afterwards.
     pub fn stack(&self, reference: &str) -> Result<Stack<'_>> {
         self.stack_jobs(reference, self.plan.jobs(self.output(reference)?.step))
     }
@@ -161,15 +164,15 @@ impl<'a> RunResults<'a> {
             return Ok(Stack::of(self.plan.sweep_tables[&port.name].0.clone(), self.cache));
         }
         let part = |job| Some((self.plan.labels(job), self.record(job)?.output(&port.name)?.sha256));
-        self.noting(self.cache.stack(axes, jobs.filter_map(part)))
+        self.noting_damage(self.cache.stack(axes, jobs.filter_map(part)))
     }
 
-    /// Fails if any read so far met damage, however the reader dealt with the error.
+    /// Fails if any read so far has met a damaged object in the cache, even if the reader ignored the error.
     pub fn require_sound(&self) -> Result<()> {
         self.damage.get().map_or(Ok(()), |damage| Err((*damage).into()))
     }
 
-    fn noting<T>(&self, read: Result<T>) -> Result<T> {
+    fn noting_damage<T>(&self, read: Result<T>) -> Result<T> {
         if let Some(damage) = read.as_ref().err().and_then(|error| error.downcast_ref()) {
             self.damage.get_or_init(|| *damage);
         }
@@ -204,6 +207,19 @@ impl Results for RunResults<'_> {
         self.plan.with_fields(self.stack_jobs(reference, jobs.iter().filter_map(job))?.preview()?, names)
     }
 
+    fn excerpt(&self, reference: &str, names: &[&str], first: usize, selection: &Selection) -> Result<Option<Excerpt>> {
+        if !self.output(reference)?.port.bulky {
+            return Ok(None);
+        }
+        let stack = self.stack(reference)?;
+        let Some(channels) = stack.channels_of_large_arrays() else { return Ok(None) };
+        let own = stack.excerpt(names, first, selection)?;
+        let own_columns = own.names().count();
+        let table = self.plan.with_fields(own, names)?;
+        let fields = table.names().skip(own_columns).map(str::to_owned).collect();
+        Ok(Some(Excerpt { table, fields, channels }))
+    }
+
     fn axes(&self, reference: &str) -> &[String] {
         self.outputs.get(reference).map_or(&[], |output| &output.axes)
     }
@@ -211,7 +227,7 @@ impl Results for RunResults<'_> {
     fn pictures(&self, reference: &str) -> Result<Option<Vec<Picture>>> {
         let OutputType::File(extension) = &self.output(reference)?.port.output_type else { return Ok(None) };
         let load = |(labels, artifact): (_, &Artifact)| {
-            let bytes = self.noting(self.cache.load_bytes(&artifact.sha256))?;
+            let bytes = self.noting_damage(self.cache.load_bytes(&artifact.sha256))?;
             Ok(Picture { labels, extension: extension.trim_start_matches('.').to_owned(), bytes })
         };
         self.parts(reference)?.into_iter().map(load).collect::<Result<_>>().map(Some)

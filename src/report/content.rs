@@ -8,6 +8,7 @@ use super::drawing::sheet::{self, Part};
 use super::figure::{self, Data, Figure, Tests};
 use super::first_jobs::FirstJobs;
 use super::rows::{self, Selected};
+use super::wording::is_time;
 use super::{Block, BlockError, Outline, caption, claims, export, listing, pictures, values};
 use crate::kind::Mistake;
 use crate::table::Results;
@@ -15,7 +16,7 @@ use crate::text::escape::{markdown, message};
 
 const DPI: u32 = 300;
 
-/// A block's figure, which waits for the other panels of its group.
+/// A block with its figure, which is written only when the other panels of its group have been drawn too.
 struct Drawn {
     block: Block,
     figure: Figure,
@@ -38,7 +39,7 @@ pub fn groups(blocks: &[Block]) -> Vec<Range<usize>> {
     groups
 }
 
-/// Writes the text of a group's blocks and then their figure, and returns the faults of those that cannot be shown.
+/// Writes the text of a group's blocks and then their figure. Returns an error for each block that cannot be shown.
 pub fn write(
     document: &mut Document,
     group: Range<usize>,
@@ -60,18 +61,18 @@ pub fn write(
     errors
 }
 
-/// Writes all of a block but its figure, which it returns.
+/// Writes a block's heading, text, table or pictures. If the block has a figure, that is returned and not yet written.
 fn write_block(
     document: &mut Document,
     block: &Block,
     outline: &Outline,
     results: &dyn Results,
 ) -> Result<Option<Drawn>, Mistake> {
-    let values::Quoted { block, gaps } = values::quote(block, results)?;
+    let values::Quoted { block, missing_values } = values::quote(block, results)?;
     if let Some(heading) = &block.heading {
         document.heading(if outline.default_views { 3 } else { 2 }, heading);
     }
-    claims::write_doubts(document, &block, &outline.verdicts, &gaps);
+    claims::write_warnings(document, &block, &outline.verdicts, &missing_values);
     document.prose(block.text.as_deref().unwrap_or_default());
     if let Some(claims) = &block.claims {
         claims::write_table(document, claims, &outline.verdicts);
@@ -111,8 +112,13 @@ fn show_table(
     let tests = Tests::load(block, outline, results)?;
     let named = block.named_columns().into_iter().map(|(_, name)| name);
     let names: Vec<&str> = named.chain(tests.iter().flat_map(Tests::grouping_columns)).collect();
-    let select = if block.figure == Some(FigureKind::Raster) { rows::select_spikes } else { rows::select };
-    let mut selected: Selected = select(results, reference, &names, block.selection.as_ref())?;
+    let mut selected: Selected = match block.figure {
+        Some(FigureKind::Raster) => rows::select_spikes(results, reference, &names, block.selection.as_ref()),
+        Some(FigureKind::Line) if block.y.is_some() || block.x.as_deref().is_none_or(is_time) => {
+            rows::select_traces(results, reference, &names, block)
+        }
+        _ => rows::select(results, reference, &names, block.selection.as_ref()),
+    }?;
     selected.notes.extend(first_jobs.as_ref().and_then(FirstJobs::note));
     match block.figure {
         _ if selected.table.rows() == 0 => {
@@ -126,7 +132,8 @@ fn show_table(
     }
 }
 
-/// `blocks` are all those of the group, of which some may have had nothing to draw.
+/// Puts a group's panels into one figure, and writes its files and its caption. `blocks` are all the group's blocks,
+/// and `drawn` those that had rows to draw.
 fn write_figure(
     document: &mut Document,
     blocks: &[Block],

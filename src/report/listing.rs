@@ -3,21 +3,20 @@
 use std::sync::Arc;
 
 use super::document::{Document, TextColumn};
-use super::rows::{self, Selected, step_of};
+use super::rows::{self, Selected};
 use super::wording::rounded_alike;
 use super::{Block, Outline};
 use crate::kind::Mistake;
 use crate::table::{Cell, Column, Table};
 use crate::text::escape::{markdown, message};
-use crate::text::portable;
 
 const ROWS: usize = 50;
 const ROWS_OF_DEFAULT_VIEW: usize = 20;
 const DIGITS: usize = 3;
 const MAX_COLUMNS: usize = 40;
-const LONGEST_CELL: usize = 400;
-/// This many columns do not fit across a page.
-const WIDE: usize = 12;
+const MAX_CELL_CHARACTERS: usize = 400;
+/// A table with this many columns or more does not fit across a page.
+const WIDE_TABLE_COLUMNS: usize = 12;
 
 pub fn write(
     document: &mut Document,
@@ -34,7 +33,7 @@ pub fn write(
     let rows = block.rows.unwrap_or(if outline.default_views { ROWS_OF_DEFAULT_VIEW } else { ROWS }).min(table.rows());
     let text_column = |&name: &&str| {
         let column = table.column(name).map_err(|error| Mistake::new("columns", error.to_string()))?;
-        // A value of the sweep is a label, which rounding could make the same as another.
+        // Values of the sweep are not rounded, since two different ones could then look the same.
         let is_axis = outline.axes.iter().any(|axis| axis.name == name) || !own_columns.contains(&name);
         Ok(TextColumn {
             header: markdown(block.labels.as_ref().and_then(|labels| labels.get(name)).map_or(name, String::as_str)),
@@ -43,9 +42,9 @@ pub fn write(
         })
     };
     let columns: Vec<TextColumn> = names.iter().map(text_column).collect::<Result<_, Mistake>>()?;
-    let reads_better_turned = matches!((rows, columns.len()), (1, 8..) | (..=6, WIDE..));
+    let reads_better_transposed = matches!((rows, columns.len()), (1, 8..) | (..=6, WIDE_TABLE_COLUMNS..));
     document.prose(block.caption.as_deref().unwrap_or_default());
-    document.table(&if reads_better_turned && block.columns.is_none() { turned(columns) } else { columns });
+    document.table(&if reads_better_transposed && block.columns.is_none() { transposed(columns) } else { columns });
 
     let all_columns = if block.columns.is_some() { names.len() } else { own_columns.len() };
     let cuts = [
@@ -63,7 +62,7 @@ pub fn write(
 
 /// The columns to show by default. A wide summary leaves out its minima, maxima and sums.
 fn usual_columns<'a>(table: &Table, names: &[&'a str]) -> Vec<&'a str> {
-    let is_wide = names.len() >= WIDE;
+    let is_wide = names.len() >= WIDE_TABLE_COLUMNS;
     let is_minor = |name: &str| {
         let quantity = ["_min", "_max", "_sum"].iter().find_map(|ending| name.strip_suffix(ending));
         is_wide && quantity.is_some_and(|quantity| table.get(&format!("{quantity}_mean")).is_some())
@@ -72,7 +71,7 @@ fn usual_columns<'a>(table: &Table, names: &[&'a str]) -> Vec<&'a str> {
 }
 
 /// Transposes a table. The first column's values become the header if they are names.
-fn turned(mut columns: Vec<TextColumn>) -> Vec<TextColumn> {
+fn transposed(mut columns: Vec<TextColumn>) -> Vec<TextColumn> {
     let rows = columns[0].cells.len();
     let (corner, headers) = if columns[0].is_numeric && rows == 1 {
         ("column".to_owned(), vec!["value".to_owned()])
@@ -98,8 +97,8 @@ fn cells(column: &Column, rows: usize, digits: usize) -> Vec<String> {
     let text = |(cell, number): (Cell, String)| match cell {
         Cell::Null => "–".to_owned(),
         Cell::Float(_) => number,
-        Cell::Text(text) if text.chars().count() > LONGEST_CELL => {
-            markdown(&text.chars().take(LONGEST_CELL).collect::<String>()) + "…"
+        Cell::Text(text) if text.chars().count() > MAX_CELL_CHARACTERS => {
+            markdown(&text.chars().take(MAX_CELL_CHARACTERS).collect::<String>()) + "…"
         }
         other => markdown(&other.to_string()),
     };
@@ -108,10 +107,6 @@ fn cells(column: &Column, rows: usize, digits: usize) -> Vec<String> {
 
 fn published_path(outline: &Outline, block: &Block) -> Option<String> {
     let reference = block.table.as_ref()?;
-    let step = outline.steps.iter().find(|step| step.name == step_of(reference))?;
-    let is_published = step.published.iter().any(|output| *reference == format!("{}.{output}", step.name));
-    let all =
-        outline.steps.iter().flat_map(|step| step.published.iter().map(|output| format!("{}.{output}", step.name)));
-    let names = portable::Names::among(all.collect::<Vec<_>>().iter().map(String::as_str));
-    is_published.then(|| format!("tables/{}.parquet", names.of(reference)))
+    let stem = outline.steps.iter().find_map(|step| step.file_stems.get(reference))?;
+    Some(format!("tables/{stem}.parquet"))
 }

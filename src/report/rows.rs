@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::block::{Block, SortKey};
+use super::figure::MAX_TRACES;
 use crate::kind::Mistake;
 use crate::table::selection::Selection;
-use crate::table::{Cell, Results, Table};
+use crate::table::{Cell, Excerpt, Results, Table};
 use crate::text;
 
 /// The rows of a result that a `where` selects.
@@ -14,16 +15,18 @@ pub struct Selected {
     pub table: Arc<Table>,
     /// The columns of `table` that are fields of the sweep, and not the result's own.
     pub fields: Vec<String>,
-    /// Sentences on what `where` asked for in vain.
+    /// Sentences for the caption, about values in `where` that no row has.
     pub notes: Vec<String>,
 }
 
-/// A result, with a column for each of `names` that is a field of the sweep. A failure is a mistake at `key`.
+/// Loads a result, and adds a column for each of `names` that is a field of the sweep. A failure is reported at the
+/// block's `key`.
 pub fn load(results: &dyn Results, key: &'static str, reference: &str, names: &[&str]) -> Result<Arc<Table>, Mistake> {
     results.table_with(reference, names).map_err(|error| Mistake::new(key, format!("{error:#}")))
 }
 
-/// Selects rows of a result. A value that no row has is no mistake, since a narrower sweep or other data may well lack it.
+/// Loads the rows of a result that `where` selects. A value that no row has gives a note and no error, since a narrower
+/// sweep or other data may well lack it.
 pub fn select(
     results: &dyn Results,
     reference: &str,
@@ -56,9 +59,31 @@ pub fn select_spikes(
         let fields = table.names().filter(|name| is_field(name)).map(str::to_owned).collect();
         select_from(Arc::new(table), fields, Some(selection)).ok()
     };
-    // Advice on a value that no row has needs the values of all jobs.
+    // If `where` has a value that no row has, all jobs are loaded after all, so that the note can suggest their values.
     let selected = selection.and_then(of_admitted_jobs).filter(|selected| selected.notes.is_empty());
     selected.map_or_else(|| select(results, reference, names, selection), Ok)
+}
+
+/// As [`select`], for a line figure. Of a large array, which may not fit in memory, it reads only the channels that the
+/// block names and the first few, and only the jobs and times that `where` selects.
+pub fn select_traces(
+    results: &dyn Results,
+    reference: &str,
+    names: &[&str],
+    block: &Block,
+) -> Result<Selected, Mistake> {
+    let first = if block.y.is_some() { 1 } else { MAX_TRACES };
+    let excerpt = results.excerpt(reference, names, first, &block.selection.clone().unwrap_or_default());
+    let Some(Excerpt { table, fields, channels }) =
+        excerpt.map_err(|error| Mistake::new("table", format!("{error:#}")))?
+    else {
+        return select(results, reference, names, block.selection.as_ref());
+    };
+    let mut selected = select_from(Arc::new(table), fields, block.selection.as_ref())?;
+    if block.y.is_none() && block.columns.is_none() && channels > MAX_TRACES && selected.table.rows() > 0 {
+        selected.notes.push(format!("The first {MAX_TRACES} of {channels} traces are shown."));
+    }
+    Ok(selected)
 }
 
 fn select_from(table: Arc<Table>, fields: Vec<String>, selection: Option<&Selection>) -> Result<Selected, Mistake> {
@@ -75,7 +100,8 @@ fn select_from(table: Arc<Table>, fields: Vec<String>, selection: Option<&Select
     Ok(Selected { table: Arc::new(table.take(&rows)), fields, notes })
 }
 
-/// The rows of another table than the block's own that pass its `where` in the columns for which it `applies`.
+/// Applies a block's `where` to a table other than the block's own. Only the conditions on columns that the table has,
+/// and for which `applies` is true, are tested.
 pub fn admitted(table: &Table, block: &Block, applies: impl Fn(&str) -> bool) -> Table {
     let Some(selection) = &block.selection else { return table.clone() };
     let tested: Vec<_> =

@@ -6,12 +6,13 @@ use rusqlite::functions::{Aggregate, Context, FunctionFlags, WindowAggregate};
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, Error, Result, params_from_iter};
 
-use super::memory::Held;
+use super::memory::CountedBytes;
+use crate::neuro::statistics::{standard_deviation, value_at_rank, variance};
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
 
-/// These come from `libm`, so that they give the same digits on every system.
+/// The functions of one number. They come from `libm`, so that they give the same digits on every system.
 const UNARY: [(&str, Unary); 20] = [
     ("sqrt", libm::sqrt),
     ("exp", libm::exp),
@@ -34,7 +35,7 @@ const UNARY: [(&str, Unary); 20] = [
     ("degrees", f64::to_degrees),
     ("radians", f64::to_radians),
 ];
-/// These give a whole number back as it is.
+/// The functions that round. They return an integer argument as an integer.
 const ROUNDING: [(&str, Unary); 4] =
     [("floor", f64::floor), ("ceil", f64::ceil), ("ceiling", f64::ceil), ("trunc", f64::trunc)];
 const BINARY: [(&str, Binary); 5] = [
@@ -47,10 +48,10 @@ const BINARY: [(&str, Binary); 5] = [
 const STATISTICS: [(&str, i32, Statistic); 4] = [
     ("median", 1, Statistic(|values, _| percentile(values, 50.0))),
     ("percentile", 2, Statistic(percentile)),
-    ("stddev", 1, Statistic(|values, _| variance(values).sqrt())),
+    ("stddev", 1, Statistic(|values, _| standard_deviation(values))),
     ("variance", 1, Statistic(|values, _| variance(values))),
 ];
-/// Each date function, and how many arguments it needs in order not to stand for the present.
+/// Each date function, and the number of arguments below which it would use the current time.
 const DATES: [(&str, usize); 7] =
     [("date", 1), ("time", 1), ("datetime", 1), ("julianday", 1), ("unixepoch", 1), ("strftime", 2), ("timediff", 2)];
 
@@ -99,12 +100,13 @@ fn number(call: &Context, index: usize) -> Result<f64> {
     }
 }
 
-/// A logarithm of anything else is null.
+/// Turns 0 and negative numbers into NaN, so that their logarithm is null.
 fn positive(value: f64) -> f64 {
     if value > 0.0 { value } else { f64::NAN }
 }
 
-/// Calls SQLite's own function, on a connection where it is not replaced, unless it would read the clock or time zone.
+/// Calls SQLite's own date function, on a second connection where it is not replaced. Arguments that would make it read
+/// the clock or the time zone are refused.
 fn date_function(name: &str, needed: usize, call: &Context) -> Result<Value> {
     thread_local!(static PLAIN: Result<Connection> = Connection::open_in_memory());
     let is_among = |index: usize, words: &[&str]| {
@@ -132,10 +134,10 @@ struct Statistic(fn(&mut [f64], f64) -> f64);
 
 #[derive(Default)]
 struct Sample {
-    /// In the order of the rows, since a window drops its oldest first.
+    /// The values in the order of the rows, since a moving window drops its oldest value first.
     values: VecDeque<f64>,
     argument: f64,
-    held: Held,
+    counted: CountedBytes,
 }
 
 impl Aggregate<Sample, f64> for Statistic {
@@ -150,18 +152,18 @@ impl Aggregate<Sample, f64> for Statistic {
     fn step(&self, call: &mut Context, sample: &mut Sample) -> Result<()> {
         let (value, capacity) = (number(call, 0)?, sample.values.capacity());
         sample.values.extend((!value.is_nan()).then_some(value));
-        sample.held.add((sample.values.capacity() - capacity) * size_of::<f64>());
+        sample.counted.add((sample.values.capacity() - capacity) * size_of::<f64>());
         Ok(())
     }
 
     fn finalize(&self, _: &mut Context, sample: Option<Sample>) -> Result<f64> {
-        Ok(sample.map_or(f64::NAN, |mut sample| self.0(sample.values.make_contiguous(), sample.argument)))
+        Ok(sample.map_or(f64::NAN, |mut sample| self.of(sample.values.make_contiguous(), sample.argument)))
     }
 }
 
 impl WindowAggregate<Sample, f64> for Statistic {
     fn value(&self, sample: Option<&mut Sample>) -> Result<f64> {
-        Ok(sample.map_or(f64::NAN, |sample| self.0(&mut Vec::from(sample.values.clone()), sample.argument)))
+        Ok(sample.map_or(f64::NAN, |sample| self.of(&mut Vec::from(sample.values.clone()), sample.argument)))
     }
 
     fn inverse(&self, call: &mut Context, sample: &mut Sample) -> Result<()> {
@@ -172,22 +174,14 @@ impl WindowAggregate<Sample, f64> for Statistic {
     }
 }
 
-/// Interpolates between the two nearest values, as NumPy does.
-fn percentile(values: &mut [f64], percent: f64) -> f64 {
-    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
-    let position = last as f64 * percent / 100.0;
-    let (_, &mut below, higher) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
-    let above = higher.iter().copied().fold(f64::INFINITY, f64::min);
-    if position.fract() == 0.0 || above == below { below } else { below + position.fract() * (above - below) }
+impl Statistic {
+    /// The statistic of a group or window, which is null if that has no values.
+    fn of(self, values: &mut [f64], argument: f64) -> f64 {
+        if values.is_empty() { f64::NAN } else { self.0(values, argument) }
+    }
 }
 
-/// Divides by one less than the number of values.
-fn variance(values: &[f64]) -> f64 {
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    if values.len() < 2 {
-        f64::NAN
-    } else {
-        values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)
-    }
+fn percentile(values: &mut [f64], percent: f64) -> f64 {
+    let place = (values.len() - 1) as f64 * percent / 100.0;
+    value_at_rank(values, place)
 }

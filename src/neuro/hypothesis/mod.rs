@@ -10,7 +10,7 @@ use super::statistics::{correlation, mean, standard_deviation, standard_error};
 /// The standard normal value that 2.5% of draws exceed.
 const NORMAL_975: f64 = 1.959_963_984_540_054;
 
-/// How far the mean of a second sample lies above that of a first, with what Student's t says of it.
+/// The mean of a second sample minus that of a first, with its 95% interval, effect size and p-value from a t test.
 #[derive(Clone, Copy, Debug)]
 pub struct Difference {
     pub estimate: f64,
@@ -32,7 +32,7 @@ impl Difference {
     pub fn welch(first: &[f64], second: &[f64]) -> Self {
         let estimate = mean(second) - mean(first);
         let [first_n, second_n] = [first, second].map(|sample| sample.len() as f64);
-        let [first_variance, second_variance] = [first, second].map(variance);
+        let [first_variance, second_variance] = [first, second].map(variance_beyond_rounding);
         let (first_part, second_part) = (first_variance / first_n, second_variance / second_n);
         let share = first_part / (first_part + second_part);
         let freedom = 1.0 / (share.powi(2) / (first_n - 1.0) + (1.0 - share).powi(2) / (second_n - 1.0));
@@ -42,10 +42,11 @@ impl Difference {
         Self::by_t(estimate, (first_part + second_part).sqrt(), freedom, hedges_g)
     }
 
-    /// The paired t test, from each unit's difference. The effect size is their mean over their standard deviation.
+    /// The paired t test, from each unit's difference. The effect size is the differences' mean over their standard
+    /// deviation.
     pub fn paired(differences: &[f64]) -> Self {
         let estimate = mean(differences);
-        let error = if variance(differences) > 0.0 { standard_error(differences) } else { f64::NAN };
+        let error = if variance_beyond_rounding(differences) > 0.0 { standard_error(differences) } else { f64::NAN };
         Self::by_t(estimate, error, differences.len() as f64 - 1.0, estimate / standard_deviation(differences))
     }
 
@@ -77,17 +78,18 @@ impl Correlation {
 pub fn fitted_line(x: &[f64], y: &[f64]) -> (f64, f64) {
     let (x_mean, y_mean) = (mean(x), mean(y));
     let covariance = x.iter().zip(y).map(|(x, y)| (x - x_mean) * (y - y_mean)).sum::<f64>() / (x.len() as f64 - 1.0);
-    let slope = if variance(x) > 0.0 { covariance / variance(x) } else { f64::NAN };
+    let slope = if variance_beyond_rounding(x) > 0.0 { covariance / variance_beyond_rounding(x) } else { f64::NAN };
     (slope, y_mean - slope * x_mean)
 }
 
-/// The variance of a sample. It is 0 if the values differ only by rounding, which would otherwise pass for precision.
-fn variance(sample: &[f64]) -> f64 {
+/// The variance of a sample, or 0 if its values differ only by rounding errors, which would otherwise give a tiny
+/// p-value.
+fn variance_beyond_rounding(sample: &[f64]) -> f64 {
     let deviation = if sample.len() < 2 { f64::NAN } else { standard_deviation(sample) };
     if deviation <= 16.0 * f64::EPSILON * mean(sample).abs() { 0.0 } else { deviation.powi(2) }
 }
 
-/// The chance that Student's t is at least as far from 0 as `t`.
+/// The two-sided p-value of Student's t, with `freedom` degrees of freedom.
 fn t_p_value(t: f64, freedom: f64) -> f64 {
     // The incomplete beta function converges too slowly for more degrees of freedom, where t is as good as normal.
     const MAX_FREEDOM: f64 = 1e7;
@@ -98,12 +100,12 @@ fn t_p_value(t: f64, freedom: f64) -> f64 {
     }
 }
 
-/// The chance that a standard normal value is at least as far from 0 as `z`.
+/// The two-sided p-value of a z-score.
 fn normal_p_value(z: f64) -> f64 {
     libm::erfc(z.abs() / std::f64::consts::SQRT_2)
 }
 
-/// The t whose p-value is 0.05, by bisection. One degree of freedom, the fewest, gives 12.7.
+/// The critical t for a two-sided p-value of 0.05, found by bisection. It is at most 12.7, at one degree of freedom.
 fn critical_t(freedom: f64) -> f64 {
     let (mut low, mut high) = (1.9, 13.0);
     for _ in 0..52 {

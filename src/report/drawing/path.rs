@@ -21,7 +21,7 @@ pub enum Segment {
     Circle(Point, f64),
 }
 
-/// What a format without circles needs in order to follow a path.
+/// Receives a path as lines and Bézier curves, for the formats that have no circles.
 pub trait Tracer {
     fn move_to(&mut self, point: [f32; 2]);
     fn line_to(&mut self, point: [f32; 2]);
@@ -29,7 +29,7 @@ pub trait Tracer {
     fn close(&mut self);
 }
 
-/// A length to a tenth of a pixel. NaN becomes 0.
+/// Rounds a length to a tenth of a pixel. NaN becomes 0.
 pub fn snapped(length: f64) -> f64 {
     (length * 10.0).round() as i64 as f64 / 10.0
 }
@@ -78,9 +78,9 @@ impl Path {
     pub fn trace(&self, tracer: &mut impl Tracer) {
         for &segment in &self.segments {
             match segment {
-                Segment::Move(point) => tracer.move_to(narrowed(point)),
-                Segment::Line(point) | Segment::Dot(point) => tracer.line_to(narrowed(point)),
-                Segment::Curve(points) => tracer.curve_to(points.map(narrowed)),
+                Segment::Move(point) => tracer.move_to(to_f32(point)),
+                Segment::Line(point) | Segment::Dot(point) => tracer.line_to(to_f32(point)),
+                Segment::Curve(points) => tracer.curve_to(points.map(to_f32)),
                 Segment::Close => tracer.close(),
                 Segment::Circle(centre, radius) => trace_circle(tracer, centre, radius),
             }
@@ -88,19 +88,19 @@ impl Path {
     }
 }
 
-/// Four Bézier curves stay within 0.03% of a circle.
+/// Draws a circle as four Bézier curves, which stay within 0.03% of it.
 fn trace_circle(tracer: &mut impl Tracer, [x, y]: Point, radius: f64) {
     const HANDLE: f64 = 0.5523;
-    tracer.move_to(narrowed([x + radius, y]));
+    tracer.move_to(to_f32([x + radius, y]));
     for [cosine, sine] in [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]] {
         let turned = |[along, across]: Point| {
-            narrowed([x + radius * (along * cosine - across * sine), y + radius * (along * sine + across * cosine)])
+            to_f32([x + radius * (along * cosine - across * sine), y + radius * (along * sine + across * cosine)])
         };
         tracer.curve_to([[1.0, HANDLE], [HANDLE, 1.0], [0.0, 1.0]].map(turned));
     }
     tracer.close();
 }
 
-fn narrowed(point: Point) -> [f32; 2] {
+fn to_f32(point: Point) -> [f32; 2] {
     point.map(|length| length as f32)
 }

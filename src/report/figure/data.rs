@@ -1,4 +1,4 @@
-//! What a figure is drawn from: the selected rows, read as its block asks.
+//! The input of a figure: the selected rows, and the titles, scales and order that its block asks for.
 
 use std::borrow::Cow;
 use std::cell::RefCell;
@@ -8,7 +8,7 @@ use super::levels::Levels;
 use super::significance::Tests;
 use crate::kind::Mistake;
 use crate::report::block::{Block, FigureKind, ScaleKind};
-use crate::report::drawing::axis::{Axis, Extent, Margin, Numbers, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Margin, Numbers};
 use crate::report::outline::Outline;
 use crate::report::rows::{self, Selected, step_of};
 use crate::report::wording::Quantity;
@@ -23,7 +23,7 @@ pub struct Data<'a> {
     pub axes: &'a [String],
     /// The fields of the sweep among its columns.
     pub fields: Vec<String>,
-    /// The step's `neurons`, if it has them, as far as the block's `where` admits them.
+    /// The rows of the step's `neurons` output that the block's `where` selects, if the step has that output.
     pub neurons: Option<Table>,
     pub tests: Option<Tests>,
     results: &'a dyn Results,
@@ -85,7 +85,7 @@ impl<'a> Data<'a> {
         own.into_iter().flat_map(|step| &step.upstream).map(String::as_str)
     }
 
-    /// Whether a column tells jobs apart.
+    /// Whether a column is an axis or a field of the sweep.
     pub fn is_of_sweep(&self, name: &str) -> bool {
         self.axes.iter().chain(&self.fields).any(|own| own == name)
     }
@@ -105,7 +105,8 @@ impl<'a> Data<'a> {
         self.related_by(key, reference, |name| name == "neuron" || self.is_of_sweep(name))
     }
 
-    /// The rows of another result that pass the block's `where` in the columns for which it `applies`.
+    /// The rows of another result that pass the block's `where`. Only the conditions on columns for which `applies` is
+    /// true are tested.
     pub fn related_by(
         &self,
         key: &'static str,
@@ -132,20 +133,26 @@ impl<'a> Data<'a> {
         self.block.y.as_ref().map_or(&[], |names| names.as_slice())
     }
 
-    /// The numeric columns that the block and the sweep give no other part.
+    /// The numeric columns other than `x`, the axes and fields of the sweep, and the block's `facet` and `color`.
     pub fn measured_columns(&self, x: &str) -> Vec<String> {
-        let facets = self.block.facet.iter().flat_map(|names| names.as_slice());
+        let facets = self.facet_columns();
         let taken: Vec<&String> = self.axes.iter().chain(&self.fields).chain(facets).chain(&self.block.color).collect();
         let is_free = |name: &str| name != x && !taken.iter().any(|other| *other == name);
         let columns = self.table.columns().filter(|&(name, column)| column.is_numeric() && is_free(name));
         columns.map(|(name, _)| name.to_owned()).collect()
     }
 
-    /// The block's own word for a column.
+    /// The name that the block's `labels` gives a column.
     pub fn label(&self, name: &str) -> Option<String> {
         self.block.labels.as_ref()?.get(name).cloned()
     }
 
+    /// The block's label for a column, or else its name in words, without the unit.
+    pub fn column_name(&self, name: &str) -> String {
+        self.label(name).unwrap_or_else(|| Quantity::of(name).name())
+    }
+
+    /// As [`Self::column_name`], with the unit.
     pub fn column_title(&self, name: &str) -> String {
         self.label(name).unwrap_or_else(|| Quantity::of(name).title())
     }
@@ -176,7 +183,12 @@ impl<'a> Data<'a> {
         self.limits(channel).is_none_or(|[low, high]| (low..=high).contains(&value))
     }
 
-    /// The scale for a column, spanning nothing yet.
+    /// Whether a value has a place on the channel's scale, and is within its limits.
+    pub fn is_shown(&self, channel: Channel, value: f64) -> bool {
+        self.can_place(channel, value) && self.is_within_limits(channel, value)
+    }
+
+    /// The numeric scale for a column. Its extent is still empty.
     pub fn scale(&self, channel: Channel, name: &str) -> Numbers {
         Numbers {
             quantity: name.to_owned(),
@@ -188,13 +200,13 @@ impl<'a> Data<'a> {
         }
     }
 
-    /// The axis for a column, spanning nothing yet.
+    /// The numeric axis for a column. Its extent is still empty.
     pub fn numeric_axis(&self, channel: Channel, name: &str) -> Axis {
-        Axis { title: self.title(channel, name), ruling: Ruling::Numbers(self.scale(channel, name)) }
+        Axis { title: self.title(channel, name), kind: AxisKind::Numbers(self.scale(channel, name)) }
     }
 
     pub fn category_axis(&self, channel: Channel, name: &str, levels: &Levels) -> Axis {
-        Axis { title: self.title(channel, name), ruling: Ruling::Categories(levels.labels()) }
+        Axis { title: self.title(channel, name), kind: AxisKind::Categories(levels.labels()) }
     }
 
     /// The distinct values of a column, in the order of the block's `where` if that lists them.

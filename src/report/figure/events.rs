@@ -8,7 +8,7 @@ use crate::kind::Mistake;
 use crate::report::drawing::axis::{Extent, Frame};
 use crate::report::drawing::canvas::{Canvas, Pen};
 use crate::report::drawing::colour::{Colour, PALETTE};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::path::Path;
 use crate::table::Table;
 
@@ -33,11 +33,12 @@ impl Events {
         Ok(Some(Self { table, time: time.to_owned() }))
     }
 
-    pub fn key(&self) -> (Sample, String) {
-        (Sample::Tick(COLOUR), "Events".to_owned())
+    pub fn key(&self) -> (Swatch, String) {
+        (Swatch::Tick(COLOUR), "Events".to_owned())
     }
 
-    /// A row of times for each neuron in a panel, whose table has either a `neuron` column or the neurons as `ys`.
+    /// The times of the events of each neuron in a panel. The neurons are the values of the panel's `neuron` column, or
+    /// else the columns `ys`.
     pub fn of_panel(&self, data: &Data, facet: &Facet, ys: &[String]) -> Vec<Vec<f64>> {
         let mut neurons = ys.to_vec();
         if let Ok(names) = facet.table.texts("neuron") {

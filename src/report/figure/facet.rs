@@ -15,34 +15,37 @@ const MAX_PANELS: usize = 48;
 /// The most jobs that get a panel each when the block asks for no `facet`.
 const MAX_JOBS: usize = 6;
 
+/// The rows of one panel.
 #[derive(Clone)]
 pub struct Facet {
     pub title: String,
     pub table: Arc<Table>,
-    /// The name and the value of each column that sets it apart.
+    /// The name and the value of each column by which the rows were split.
     labels: Vec<(String, String)>,
 }
 
 pub struct Facets {
     pub all: Vec<Facet>,
-    /// With several facet columns that give a full grid, the number of values of the last.
+    /// The number of panels side by side, if several facet columns give a full grid. It is the number of values of the
+    /// last of those columns.
     pub across: Option<usize>,
 }
 
 impl Facet {
-    /// The facet at one level of each column. Its title is made of the first columns, for which there are `titles`.
+    /// The facet that has the level `key[i]` of the column `names[i]`. `titles` has the title of each level, for as
+    /// many of the first columns as go into the facet's title.
     fn new(names: &[&str], levels: &[Levels], titles: &[Vec<String>], key: &[usize], table: Table) -> Self {
         let parts: Vec<&str> = key.iter().zip(titles).map(|(&level, titles)| titles[level].as_str()).collect();
         let label = |part: usize| (names[part].to_owned(), levels[part].values.cell(key[part]).to_string());
         Self { title: parts.join(", "), table: Arc::new(table), labels: (0..key.len()).map(label).collect() }
     }
 
-    /// The same facet, no longer set apart by one column.
+    /// The same facet without its label for `column`, so that [`Self::rows_of`] ignores that column.
     pub fn without(&self, column: &str) -> Self {
         Self { labels: self.labels.iter().filter(|(name, _)| name != column).cloned().collect(), ..self.clone() }
     }
 
-    /// The rows of another table that agree with this facet in the columns that set it apart.
+    /// The rows of another table that have this facet's labels, in those of its columns that the table has.
     pub fn rows_of(&self, other: &Table) -> Table {
         let mut rows: Vec<usize> = (0..other.rows()).collect();
         for (label, texts) in self.labels.iter().filter_map(|(name, label)| Some((label, other.texts(name).ok()?))) {
@@ -53,8 +56,9 @@ impl Facet {
 }
 
 impl Data<'_> {
-    /// A facet for each value of the block's `facet`, in which the rows of different jobs are averaged. That needs the
-    /// user's word where `x` is time, since two recordings have nothing in common at the same moment.
+    /// A facet for each value of the block's `facet`, within which the rows of different jobs are averaged. Default
+    /// views keep jobs apart instead. So do figures whose `x` is time, unless the block gives `error_bars`, since two
+    /// recordings have nothing in common at the same moment.
     pub fn facets(&self, x: Option<&str>) -> Result<Facets, Mistake> {
         if self.outline.default_views || (x.is_some_and(is_time) && self.block.error_bars.is_none()) {
             return self.facets_by_job();
@@ -62,7 +66,8 @@ impl Data<'_> {
         self.split(Vec::new())
     }
 
-    /// Also splits along those axes of the sweep that the figure does not show in another way.
+    /// A facet for each value of the block's `facet`, and of each axis of the sweep that the figure does not show in
+    /// another way.
     pub fn facets_by_job(&self) -> Result<Facets, Mistake> {
         self.split(self.unshown_axes()?)
     }
@@ -81,21 +86,19 @@ impl Data<'_> {
             groups.sort_by_key(|(_, rows)| rows[0]);
         }
         let most = self.block.rows.unwrap_or(most).min(MAX_PANELS);
-        if groups.len() > most {
-            self.note(format!("The first {most} of {} panels are shown; `where` chooses others.", groups.len()));
-        }
+        self.note_omitted_panels(most, groups.len());
         let titles: Vec<_> = outer.iter().zip(&levels).map(|(name, own)| self.facet_titles(name, own)).collect();
         let facet = |(key, rows): (Vec<usize>, Vec<usize>)| Facet::new(&all, &levels, &titles, &key, table.take(&rows));
         Ok(groups.into_iter().take(most).map(facet).collect())
     }
 
-    /// The axes along which the selected jobs differ, and which the block gives no part in the figure.
+    /// The axes along which the selected jobs differ, and which the block does not use as `x`, `y`, `color` or `facet`.
     fn unshown_axes(&self) -> Result<Vec<&String>, Mistake> {
         let shown =
             || self.facet_columns().iter().chain(self.y_columns()).chain(&self.block.x).chain(&self.block.color);
         let mut axes = Vec::new();
         for axis in self.axes.iter().filter(|&axis| !shown().any(|name| name == axis)) {
-            if self.levels(self.roster(&[axis.as_str()]), "facet", axis)?.len() > 1 {
+            if self.levels(self.facet_source(&[axis.as_str()]), "facet", axis)?.len() > 1 {
                 axes.push(axis);
             }
         }
@@ -113,15 +116,15 @@ impl Data<'_> {
         Some(facet.rows_of(self.neurons.as_ref()?))
     }
 
-    /// The table whose values of some columns get a panel. A job with no spike or no link has no row of its own, and
-    /// its neurons give it one.
-    fn roster(&self, names: &[&str]) -> &Table {
+    /// The table in which the values of the facet columns `names` are looked up. For rasters and networks it is
+    /// `neurons`, so that a job with no spikes or no links still gets a panel.
+    fn facet_source(&self, names: &[&str]) -> &Table {
         let shows_neurons = matches!(self.block.figure, Some(FigureKind::Raster | FigureKind::Network));
         let are_axes = names.iter().all(|name| self.is_of_sweep(name));
         self.neurons.as_ref().filter(|_| shows_neurons && are_axes).unwrap_or(&self.table)
     }
 
-    fn facet_columns(&self) -> &[String] {
+    pub fn facet_columns(&self) -> &[String] {
         self.block.facet.as_ref().map_or(&[], |names| names.as_slice())
     }
 
@@ -133,19 +136,17 @@ impl Data<'_> {
             let whole = Facet { title: String::new(), table: self.table.clone(), labels: Vec::new() };
             return Ok(Facets { all: vec![whole], across: None });
         }
-        let roster = self.roster(&names);
+        let facet_source = self.facet_source(&names);
         let levels: Vec<Levels> =
-            names.iter().map(|name| self.levels(roster, "facet", name)).collect::<Result<_, _>>()?;
+            names.iter().map(|name| self.levels(facet_source, "facet", name)).collect::<Result<_, _>>()?;
         let mut groups = rows_by_levels(&self.table, &names, &levels)?;
-        for key in rows_by_levels(roster, &names, &levels)?.into_keys() {
+        for key in rows_by_levels(facet_source, &names, &levels)?.into_keys() {
             groups.entry(key).or_default();
         }
         let keys: Vec<&Vec<usize>> = groups.keys().collect();
         let jobs = keys.chunk_by(|first, second| first[..unasked] == second[..unasked]);
         let most = jobs.take(MAX_JOBS).map(<[_]>::len).sum::<usize>().min(MAX_PANELS);
-        if groups.len() > most {
-            self.note(format!("The first {most} of {} panels are shown; `where` chooses others.", groups.len()));
-        }
+        self.note_omitted_panels(most, groups.len());
         let is_grid =
             levels.len() > 1 && levels.iter().try_fold(1, |all, own| own.len().checked_mul(all)) == Some(groups.len());
         let titles: Vec<Vec<String>> =
@@ -154,6 +155,12 @@ impl Data<'_> {
             |(key, rows): (Vec<usize>, Vec<usize>)| Facet::new(&names, &levels, &titles, &key, self.table.take(&rows));
         let across = levels.last().map(Levels::len).filter(|across| is_grid && (2..=4).contains(across));
         Ok(Facets { all: groups.into_iter().take(most).map(facet).collect(), across })
+    }
+
+    fn note_omitted_panels(&self, most: usize, total: usize) {
+        if total > most {
+            self.note(format!("The first {most} of {total} panels are shown; `where` chooses others."));
+        }
     }
 
     /// The title of each level's panel. Text stands alone, and a number follows its column's name.

@@ -6,19 +6,19 @@ use super::data::{Channel, Data, numbers};
 use super::facet::Facet;
 use super::summary::Quartiles;
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Extent, Numbers, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Numbers};
 use crate::report::drawing::colour::PALETTE;
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::text::{self, rounded};
 
 const MAX_BINS: f64 = 2000.0;
 const MAX_AUTOMATIC_BINS: f64 = 60.0;
 const MAX_SERIES: usize = 24;
-/// A value this share of a bin below an edge is on it, as 0.3 is on an edge of bins of 0.1.
-const SLACK: f64 = 1e-9;
+/// The tolerance for rounding, as a share of a bin. It puts 0.3 on an edge of bins of 0.1, and not just below it.
+const EDGE_TOLERANCE: f64 = 1e-9;
 
-/// Equal bins. On a logarithmic axis they divide the logarithms.
+/// Bins of equal width. On a logarithmic axis, `start` and `width` are in powers of ten.
 #[derive(Clone, Copy)]
 struct Binning {
     start: f64,
@@ -54,7 +54,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
         let mut x = data.numeric_axis(Channel::X, name);
         let mut y = Axis {
             title: data.given_title(Channel::Y).unwrap_or("Count".to_owned()),
-            ruling: Ruling::Numbers(Numbers { is_whole: true, ..data.scale(Channel::Y, "count") }),
+            kind: AxisKind::Numbers(Numbers { is_whole: true, ..data.scale(Channel::Y, "count") }),
         };
         let filled =
             counts.into_iter().zip(&colouring.styles).filter(|(counts, _)| counts.iter().any(|&count| count > 0.0));
@@ -69,13 +69,15 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let panels: Vec<Panel> = facets.all.iter().map(panel).collect::<Result<_, Mistake>>()?;
     let columns = facets.across.unwrap_or(Shape::columns_for(panels.len(), 3));
     let shape = Shape::new(columns, 420.0, 0.65, [120.0, if panels.len() > columns { 160.0 } else { 240.0 }]);
-    Ok(Chart { panels, legend: colouring.legend(data, |style| Sample::Patch(style.colour)), shape, has_grid: true })
+    Ok(Chart { panels, legend: colouring.legend(data, |style| Swatch::Patch(style.colour)), shape, has_grid: true })
 }
 
 /// The values on the scale that is binned, with NaN for those that the axis cannot show.
 fn scaled(data: &Data, values: &[f64]) -> Vec<f64> {
-    let is_shown = |value: f64| data.can_place(Channel::X, value) && data.is_within_limits(Channel::X, value);
-    values.iter().map(|&value| if is_shown(value) { to_scale(data, value) } else { f64::NAN }).collect()
+    values
+        .iter()
+        .map(|&value| if data.is_shown(Channel::X, value) { to_scale(data, value) } else { f64::NAN })
+        .collect()
 }
 
 fn to_scale(data: &Data, value: f64) -> f64 {
@@ -83,7 +85,8 @@ fn to_scale(data: &Data, value: f64) -> f64 {
 }
 
 impl Binning {
-    /// `bins` divides the range exactly. Other bins start at the lower limit, or else at a multiple of their width.
+    /// Chooses the bins. The block's `bins` divides the range of the values exactly. Otherwise the bins start at the
+    /// lower limit of the axis, or at a multiple of their width.
     fn choose(data: &Data, values: &[f64]) -> Result<Self, Mistake> {
         let mut sorted: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
         sorted.sort_by(f64::total_cmp);
@@ -106,22 +109,27 @@ impl Binning {
         let are_whole = !data.is_log(Channel::X) && sorted.iter().all(|value| value.fract() == 0.0);
         let usual = || round_width(&sorted, length).max(if are_whole { 1.0 } else { f64::MIN_POSITIVE });
         let width = data.block.bin_width.unwrap_or_else(usual);
-        // A bin for each whole number stands over that number.
+        // Bins of width 1 for whole numbers are centred on those numbers.
         let shift = if are_whole && width == 1.0 { 0.5 } else { 0.0 };
-        let start = if limits.is_some() && shift == 0.0 { low } else { (low / width + SLACK).floor() * width - shift };
+        let start =
+            if limits.is_some() && shift == 0.0 { low } else { (low / width + EDGE_TOLERANCE).floor() * width - shift };
         let reach = (extent.high - start) / width;
-        // The greatest of some counts gets a bin of its own, and that of some measurements closes the last bin.
-        let count =
-            if are_whole && limits.is_none() { (reach + SLACK).floor() + 1.0 } else { (reach - SLACK).ceil().max(1.0) };
+        // A maximum that lies on an edge starts a new bin if the values are whole, and otherwise goes into the last
+        // bin.
+        let count = if are_whole && limits.is_none() {
+            (reach + EDGE_TOLERANCE).floor() + 1.0
+        } else {
+            (reach - EDGE_TOLERANCE).ceil().max(1.0)
+        };
         if count > MAX_BINS {
             return Err(Mistake::new("bin_width", format!("it gives more than {MAX_BINS} bins")));
         }
         Ok(Self { start, width, count: count as usize })
     }
 
-    /// A bin holds its lower edge, and the last one its upper edge too.
+    /// The index of a value's bin. A bin includes its lower edge, and the last bin its upper edge too.
     fn bin(&self, value: f64) -> usize {
-        (((value - self.start) / self.width + SLACK) as usize).min(self.count - 1)
+        (((value - self.start) / self.width + EDGE_TOLERANCE) as usize).min(self.count - 1)
     }
 
     fn edges(&self, data: &Data) -> Vec<f64> {
@@ -130,7 +138,8 @@ impl Binning {
     }
 }
 
-/// The narrower of Sturges's width and that of Freedman and Diaconis, as the nearest of 1, 2 or 5 times a power of ten.
+/// The default width: the narrower of those given by the rules of Sturges and of Freedman and Diaconis, rounded to 1, 2
+/// or 5 times a power of ten.
 fn round_width(sorted: &[f64], length: f64) -> f64 {
     let count = sorted.len() as f64;
     let [lower, _, upper] = Quartiles::of(sorted).quartiles;

@@ -26,13 +26,14 @@ mod traces;
 
 pub use data::Data;
 pub use significance::Tests;
+pub use traces::MAX_TRACES;
 
 use super::block::{Block, FacetScales, FigureKind, ReferenceLine};
 use super::drawing::axis::{Axis, Extent, Frame};
 use super::drawing::canvas::{Canvas, Pen};
 use super::drawing::colour::INK;
 use super::drawing::layout::{Chart, Panel};
-use super::drawing::legend::Sample;
+use super::drawing::legend::Swatch;
 use super::drawing::path::Path;
 use crate::kind::Mistake;
 
@@ -40,7 +41,7 @@ const DASHES: [&[f32]; 4] = [&[6.0, 4.0], &[1.5, 3.0], &[9.0, 3.0, 2.0, 3.0], &[
 
 pub struct Figure {
     pub chart: Chart,
-    /// What it shows, for readers who cannot see it.
+    /// The alternative text, for screen readers. It is also the default caption.
     pub description: String,
     /// Sentences for the caption: what the marks mean, and what was left out.
     pub notes: Vec<String>,
@@ -51,7 +52,7 @@ pub fn draw(kind: FigureKind, data: &Data) -> Result<Figure, Mistake> {
     let (mut chart, name) = match kind {
         FigureKind::Bar => (bars::bars(data)?, "Bar chart"),
         FigureKind::Box => (bars::boxes(data)?, "Box plot"),
-        FigureKind::Line if traces::are_wanted(data) => (traces::chart(data)?, "Traces"),
+        FigureKind::Line if traces::are_stacked(data) => (traces::chart(data)?, "Traces"),
         FigureKind::Line => (lines::chart(data)?, "Line chart"),
         FigureKind::Scatter => (scatter::chart(data)?, "Scatter plot"),
         FigureKind::Heatmap => (heatmap::chart(data)?, "Heatmap"),
@@ -90,6 +91,7 @@ fn share_axes(panels: &mut [Panel], scales: FacetScales) {
     }
 }
 
+/// Gives the axes of the same quantity the same extent.
 fn share(axes: Vec<&mut Axis>) {
     let all: Vec<_> = axes.iter().filter_map(|axis| axis.numbers()).cloned().collect();
     for axis in axes {
@@ -99,6 +101,7 @@ fn share(axes: Vec<&mut Axis>) {
     }
 }
 
+/// A reference line.
 #[derive(Clone, Copy)]
 enum Guide {
     AtX(f64),
@@ -125,7 +128,7 @@ fn add_reference_lines(chart: &mut Chart, block: &Block) {
         let index = labels.iter().position(|&known| known == label).unwrap_or(labels.len());
         if index == labels.len() {
             labels.push(label);
-            chart.legend.lines.extend(label.map(|label| (Sample::Line(pen(index)), label.clone())));
+            chart.legend.lines.extend(label.map(|label| (Swatch::Line(pen(index)), label.clone())));
         }
         pen(index)
     };
@@ -143,7 +146,7 @@ fn add_reference_lines(chart: &mut Chart, block: &Block) {
 }
 
 impl Guide {
-    /// Widens the axes to show the line, and says whether they are numeric, as it needs.
+    /// Widens the axes to show the line. Returns false if the line cannot be drawn, because its axis is not numeric.
     fn make_room(self, x: &mut Axis, y: &mut Axis) -> bool {
         let (axis, at) = match self {
             Self::AtX(at) => (x, at),
@@ -167,7 +170,7 @@ impl Guide {
             Self::AtX(at) => vec![[at, y.low], [at, y.high]],
             Self::AtY(at) => vec![[x.low, at], [x.high, at]],
             Self::Diagonal => {
-                // It bends if only one axis is logarithmic.
+                // The diagonal is curved if only one axis is logarithmic.
                 let pieces = if frame.x.is_log == frame.y.is_log { 1 } else { 200 };
                 let (low, high) = (x.low.max(y.low), x.high.min(y.high));
                 (0..=pieces).map(|piece| [low + (high - low) * f64::from(piece) / f64::from(pieces); 2]).collect()

@@ -12,7 +12,7 @@ use crate::report::drawing::bitmap::Bitmap;
 use crate::report::drawing::canvas::{Area, Canvas, Pen, Point};
 use crate::report::drawing::colour::{Colour, INK};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::drawing::path::Path;
 use crate::table::Table;
 
@@ -43,7 +43,7 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
             if is_binned { draw_density(canvas, frame, neurons, &spikes) } else { draw_ticks(canvas, frame, &spikes) }
         })
     };
-    let legend = colouring.legend(data, |style| Sample::Patch(style.colour));
+    let legend = colouring.legend(data, |style| Swatch::Patch(style.colour));
     Ok(Chart { panels: rasters.into_iter().map(panel).collect(), legend, shape: Shape::strip(height), has_grid: false })
 }
 
@@ -51,7 +51,7 @@ fn raster(data: &Data, facet: &Facet, colouring: &Colouring) -> Result<Raster, M
     let x_name = data.block.x.as_deref().unwrap_or("time_s");
     let y_name = data.y_columns().first().map_or("neuron", String::as_str);
     let (times, owners) = (numbers(&facet.table, "x", x_name)?, column(&facet.table, "y", y_name)?);
-    // The step's own list has the silent neurons too.
+    // The step's `neurons` table is preferred, since it lists the silent neurons too.
     let listed = data.neurons_of(facet).filter(|_| y_name == "neuron");
     let mut levels = data.levels(listed.as_ref().unwrap_or(&facet.table), "y", y_name)?;
     let mut places = levels.places(owners);
@@ -60,8 +60,7 @@ fn raster(data: &Data, facet: &Facet, colouring: &Colouring) -> Result<Raster, M
         places = levels.places(owners);
     }
     let spikes = times.iter().zip(places).zip(colouring.colours(&facet.table)?);
-    let spikes =
-        spikes.filter(|((time, _), _)| data.can_place(Channel::X, **time) && data.is_within_limits(Channel::X, **time));
+    let spikes = spikes.filter(|((time, _), _)| data.is_shown(Channel::X, **time));
     let spikes: Vec<_> =
         spikes.filter_map(|((&time, place), colour)| Some(([time, f64::from(place?)], colour))).collect();
 

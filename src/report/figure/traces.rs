@@ -6,18 +6,19 @@ use super::events::{self, Events};
 use super::facet::Facet;
 use super::lines::{trace, x_column};
 use crate::kind::Mistake;
-use crate::report::drawing::axis::{Axis, Extent, Margin, Ruling};
+use crate::report::drawing::axis::{Axis, AxisKind, Extent, Margin};
 use crate::report::drawing::canvas::{Pen, Point};
 use crate::report::drawing::colour::{Colour, PALETTE};
 use crate::report::drawing::layout::{Chart, Panel, Shape};
-use crate::report::drawing::legend::Sample;
+use crate::report::drawing::legend::Swatch;
 use crate::report::wording::is_time;
 
-const MAX_TRACES: usize = 20;
+pub const MAX_TRACES: usize = 20;
 const LANE: f64 = 26.0;
 
-/// Whether a line figure is of all the columns of a table in time.
-pub fn are_wanted(data: &Data) -> bool {
+/// Whether a line figure is drawn as stacked traces: it has no `y`, its `x` is time, and there are several columns to
+/// draw.
+pub fn are_stacked(data: &Data) -> bool {
     data.block.y.is_none() && x_column(data).is_ok_and(|x| is_time(x) && data.measured_columns(x).len() > 1)
 }
 
@@ -27,10 +28,10 @@ pub fn chart(data: &Data) -> Result<Chart, Mistake> {
     let (facets, events) = (data.facets_by_job()?, Events::load(data, x)?);
     let panels: Vec<Panel> =
         facets.all.iter().map(|facet| panel(data, facet, x, &colouring, events.as_ref())).collect::<Result<_, _>>()?;
-    let lanes = |panel: &Panel| if let Ruling::Categories(names) = &panel.y.ruling { names.len() } else { 0 };
+    let lanes = |panel: &Panel| if let AxisKind::Categories(names) = &panel.y.kind { names.len() } else { 0 };
     let height =
         panels.iter().map(lanes).max().unwrap_or(0) as f64 * (LANE + if events.is_some() { 10.0 } else { 0.0 });
-    let mut legend = colouring.legend(data, |style| Sample::Line(Pen::new(style.colour, 2.0)));
+    let mut legend = colouring.legend(data, |style| Swatch::Line(Pen::new(style.colour, 2.0)));
     legend.lines.extend(events.as_ref().map(Events::key));
     Ok(Chart { panels, legend, shape: Shape::strip(height.clamp(160.0, 560.0)), has_grid: false })
 }
@@ -43,11 +44,11 @@ fn panel(
     events: Option<&Events>,
 ) -> Result<Panel, Mistake> {
     let (times, places) = (numbers(&facet.table, "x", x_name)?, colouring.places(&facet.table)?);
-    let is_shown = |time: f64| data.can_place(Channel::X, time) && data.is_within_limits(Channel::X, time);
-    let mut rows: Vec<usize> = (0..times.len()).filter(|&row| is_shown(times[row])).collect();
+
+    let mut rows: Vec<usize> = (0..times.len()).filter(|&row| data.is_shown(Channel::X, times[row])).collect();
     rows.sort_by(|&first, &second| places[first].cmp(&places[second]).then(times[first].total_cmp(&times[second])));
 
-    // Stacked jobs have each other's neurons as empty columns.
+    // In the stacked table of several jobs, a neuron's column is null in the rows of the jobs that lack it.
     let has_values =
         |name: &String| facet.table.numbers(name).is_ok_and(|values| values.iter().any(|value| value.is_finite()));
     let mut names = data.block.columns.clone().unwrap_or_else(|| data.measured_columns(x_name));
@@ -78,7 +79,7 @@ fn panel(
     x.set_margin(Margin::Rounded);
     let labels = names.into_iter().map(|name| data.label(&name).unwrap_or(name)).collect();
     let title = data.given_title(Channel::Y).or(data.neurons.as_ref().map(|_| "Neuron".to_owned())).unwrap_or_default();
-    Ok(Panel::new(facet.title.clone(), x, Axis { title, ruling: Ruling::Categories(labels) }, move |canvas, frame| {
+    Ok(Panel::new(facet.title.clone(), x, Axis { title, kind: AxisKind::Categories(labels) }, move |canvas, frame| {
         for (colour, points) in &lines {
             canvas.stroke(&trace(frame, points.iter().copied()), Pen::round(*colour, 0.8));
         }

@@ -14,20 +14,20 @@ use crate::text;
 
 /// Tests whether two columns rise and fall together, with the animal, plating or well as the unit.
 ///
-/// Rows that lack either value are left out, and the rest are averaged within each `unit`. The 95% interval is Fisher's,
-/// and the two-sided p-value comes from the t approximation. It gathers every axis of the sweep unless it has a `gather`
-/// of its own.
+/// Rows that lack either value are left out, and the rest are averaged within each `unit`. The 95% interval is
+/// Fisher's, and the two-sided p-value comes from the t approximation. The step gathers every axis of the sweep unless
+/// it has a `gather` of its own.
 #[derive(Deserialize, JsonSchema)]
 pub struct Correlate {
     /// The first column, axis or field.
     x: String,
-    /// The second, which the fitted line predicts.
+    /// The second column, axis or field, which the fitted line predicts.
     y: String,
     /// The column that says which rows come from one independent unit, or several that say so together. Without it,
     /// each row is a unit.
     #[schemars(extend("default" = []))]
     unit: Names,
-    /// The columns for each of whose values a separate correlation is found.
+    /// Columns that split the table. A separate correlation is found for each combination of their values.
     #[schemars(extend("default" = []))]
     by: Names,
     /// The coefficient.
@@ -48,7 +48,7 @@ enum Method {
 
 impl StepKind for Correlate {
     const KIND: &'static str = "correlate";
-    const INPUTS: &'static [Input] = &[Input { key: "table", about: "The measurements.", tables: &[], required: true }];
+    const INPUTS: &'static [Input] = units::INPUTS;
     const OUTPUTS: &'static [Output] = &[
         Output::new(
             "tests",
@@ -59,22 +59,18 @@ impl StepKind for Correlate {
         Output::new("units", "The values that were tested: the `by` and `unit` columns, and the means of `x` and `y`."),
     ];
     const GATHERS_ALL: bool = true;
-    const VIEWS: &'static str = r#"
-        [[report]]
-        table = "tests"
-    "#;
+    const VIEWS: &'static str = units::VIEWS;
 
     fn mistakes(&self) -> Vec<Mistake> {
         columns::repeated(&self.keys()).into_iter().chain(self.filter.mistakes()).collect()
     }
 
     fn named_columns(&self) -> Vec<&str> {
-        self.keys().into_iter().flat_map(|(_, names)| names).chain(self.filter.names()).collect()
+        units::named_columns(self.keys(), &self.filter)
     }
 
     fn run(&self, context: &Context) -> Result<Outputs> {
-        let table = context.table("table", "table")?;
-        self.keys().iter().try_for_each(|(key, names)| columns::require(&table, key, names))?;
+        let table = units::read_input(context, self.keys())?;
         let (by, units) = (self.by.list(), self.units(context, &table)?);
         let strata = columns::groups(&units, &by, &(0..units.rows()).collect::<Vec<_>>())?;
         let (xs, ys) = (units.numbers(&self.x)?, units.numbers(&self.y)?);
@@ -99,7 +95,7 @@ impl StepKind for Correlate {
                 "there are fewer than three units, or a column does not vary, so the test is null{places}"
             ));
         }
-        // Only two of the 24 orders of four units rise or fall throughout.
+        // With four units, even a perfect rank correlation has an exact p of 2/24.
         if matches!(self.method, Method::Spearman) && sizes.iter().any(|size| (3..=4).contains(size)) {
             context.warn("there are too few units for ranks to reach p = 0.05, and the t approximation understates p; it takes five");
         }
@@ -120,7 +116,7 @@ impl StepKind for Correlate {
 }
 
 impl Correlate {
-    fn keys(&self) -> [(&'static str, Vec<&str>); 4] {
+    fn keys(&self) -> units::ColumnKeys<'_> {
         [("by", self.by.list()), ("unit", self.unit_columns()), ("x", vec![&self.x]), ("y", vec![&self.y])]
     }
 

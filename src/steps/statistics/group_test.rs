@@ -11,8 +11,8 @@ use crate::table::{Column, Table};
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
-    /// Deals the units to the groups at random, or for pairs flips the signs of their differences. It assumes no
-    /// distribution, and is exact up to 100,000 arrangements.
+    /// A permutation test, which shuffles the units between the groups, or for pairs flips the signs of their
+    /// differences. It assumes no distribution, and is exact up to 100,000 arrangements.
     Permutation,
     /// Welch's t test, for independent groups whose variances may differ.
     Welch,
@@ -43,7 +43,7 @@ impl Samples {
         let by_t = if self.is_paired { Difference::paired(&differences) } else { Difference::welch(first, second) };
         let p_value = match method {
             _ if !self.is_testable() => f64::NAN,
-            Method::Permutation if self.is_paired => permutation::of_signs(&differences, stream),
+            Method::Permutation if self.is_paired => permutation::paired(&differences, stream),
             Method::Permutation => permutation::between_groups(first, second, stream),
             Method::MannWhitney => ranks::mann_whitney(first, second),
             Method::Wilcoxon => ranks::signed_rank(&differences),

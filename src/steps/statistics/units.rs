@@ -2,14 +2,35 @@
 
 use anyhow::{Context as _, Result};
 
-use crate::kind::Context;
+use crate::kind::{Context, Input};
 use crate::neuro::statistics::mean;
-use crate::steps::shared::columns;
+use crate::steps::shared::columns::{self, Filter};
 use crate::table::{Cell, Column, Table};
 use crate::text;
 
-/// Drops from `unit` the columns by which rows are already `split`. If none would be left, it keeps them all, so that
-/// the step reports the column that is named twice.
+/// The input and the default view of `compare-groups` and `correlate`.
+pub const INPUTS: &[Input] = &[Input { key: "table", about: "The measurements.", tables: &[], required: true }];
+pub const VIEWS: &str = r#"
+    [[report]]
+    table = "tests"
+"#;
+
+/// Each key of a test that names columns, with those columns.
+pub type ColumnKeys<'a> = [(&'static str, Vec<&'a str>); 4];
+
+pub fn named_columns<'a>(keys: ColumnKeys<'a>, filter: &'a Filter) -> Vec<&'a str> {
+    keys.into_iter().flat_map(|(_, names)| names).chain(filter.names()).collect()
+}
+
+/// Loads the measurements, and fails if they lack a column that one of `keys` names.
+pub fn read_input(context: &Context, keys: ColumnKeys) -> Result<Table> {
+    let table = context.table("table", "table")?;
+    keys.iter().try_for_each(|(key, names)| columns::require(&table, key, names))?;
+    Ok(table)
+}
+
+/// The columns of `unit` that are not among `split`, the columns by which the rows are split already. If none would be
+/// left, all are kept, so that the step reports the column that is named twice.
 pub fn own_columns<'a>(unit: Vec<&'a str>, split: &[&str]) -> Vec<&'a str> {
     let own: Vec<&str> = unit.iter().copied().filter(|name| !split.contains(name)).collect();
     if own.is_empty() { unit } else { own }
@@ -27,7 +48,8 @@ pub fn labelled_rows(context: &Context, table: &Table, names: &[&str], mut rows:
     Ok(rows)
 }
 
-/// The numbers of the column `name`, with NaN for each null or infinite one. A message says how many of `rows` have one.
+/// The numbers of the column `name`, with NaN for null and infinite values. The user is told how many of `rows` are
+/// thus left out.
 pub fn values(context: &Context, table: &Table, key: &str, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
     let values = table.numbers(name).with_context(|| format!("`{key}`"))?;
     let column = table.column(name)?;
@@ -42,7 +64,8 @@ pub fn values(context: &Context, table: &Table, key: &str, name: &str, rows: &[u
     Ok(values.iter().map(|&value| if value.is_finite() { value } else { f64::NAN }).collect())
 }
 
-/// A row for each unit, with its `labels` and the mean of each of `measured`. Without `unit`, each row is one.
+/// A row for each unit, with its `labels` and the mean of each of `measured`. If `unit` names no column, each row is a
+/// unit.
 pub fn means(
     table: &Table,
     rows: &[usize],
