@@ -70,16 +70,19 @@ pub struct Cleanup(u64);
 impl Cleanup {
     pub fn new(action: impl FnOnce() + Send + 'static) -> Self {
         static MADE: AtomicU64 = AtomicU64::new(1 << 32);
-        let id = MADE.fetch_add(1, Ordering::Relaxed);
-        cleanups().insert(id, Box::new(action));
-        Self(id)
+        Self::register(&MADE, Box::new(action))
     }
 
     /// One that runs after all those from [`Self::new`], and so after every child process has been stopped.
     pub fn last(action: impl FnOnce() + Send + 'static) -> Self {
         static MADE: AtomicU64 = AtomicU64::new(0);
-        let id = MADE.fetch_add(1, Ordering::Relaxed);
-        cleanups().insert(id, Box::new(action));
+        Self::register(&MADE, Box::new(action))
+    }
+
+    /// Clean-ups run from the highest id to the lowest.
+    fn register(next_id: &AtomicU64, action: Action) -> Self {
+        let id = next_id.fetch_add(1, Ordering::Relaxed);
+        cleanups().insert(id, action);
         Self(id)
     }
 }

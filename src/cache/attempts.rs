@@ -152,8 +152,8 @@ fn keep(store: &Store, base: &Path, key: &Digest, state: AttemptState) -> io::Re
 
 /// The slots of a workspace that a job is using, each as its path without an extension, with the job's key.
 fn busy_slots(workspace: &Path) -> impl Iterator<Item = (PathBuf, Digest)> + use<> {
-    let paths = fs::read_dir(workspace).into_iter().flatten().flatten().map(|entry| entry.path());
-    let labels = paths.filter(|path| path.extension().is_some_and(|extension| extension == "job"));
+    let labels =
+        platform::children(workspace).filter(|path| path.extension().is_some_and(|extension| extension == "job"));
     labels.filter_map(|path| Some((path.with_extension(""), key_in(&path)?)))
 }
 

@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::record::USE_LAG;
 use super::{Cache, Record, Shelf, workspace};
 use crate::digest::Digest;
-use crate::platform;
+use crate::platform::{self, children};
 
 #[derive(Default, Serialize)]
 pub struct Amount {
@@ -91,10 +91,6 @@ impl<'a> FromIterator<&'a Item> for Amount {
             .into_iter()
             .fold(Self::default(), |sum, item| Self { files: sum.files + 1, bytes: sum.bytes + item.bytes })
     }
-}
-
-fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 fn shelved(cache: &Cache, shelf: Shelf) -> Vec<(Digest, Item)> {

@@ -24,7 +24,7 @@ struct Tally {
 
 /// What one job holds, until it is dropped.
 pub struct Claim<'a> {
-    budget: &'a Budget,
+    pub budget: &'a Budget,
     amount: f64,
     /// The most that the job expects to hold: the whole budget, unless it has asked for less.
     pub limit: f64,

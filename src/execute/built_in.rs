@@ -17,8 +17,7 @@ use crate::table::Table;
 use crate::table::array::ArrayTable;
 use crate::text;
 
-/// `memory` is the job's claim, and the most bytes that this machine can give.
-pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: (Claim, f64), watch: &dyn Watch) -> Result<Record> {
+pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, watch: &dyn Watch) -> Result<Record> {
     let mut parameters: Value = serde_json::from_str(job.spec.parameters.get())?;
     let mut views = Views::new(cache);
     for (key, file) in &job.spec.files {
@@ -30,8 +29,7 @@ pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: (Claim, f64), w
     let host = Services {
         cache,
         watch,
-        claim: Mutex::new(memory.0),
-        max_bytes: memory.1,
+        claim: Mutex::new(memory),
         damage: OnceLock::new(),
         arrays: Mutex::default(),
         named_outputs: Mutex::default(),
@@ -65,7 +63,6 @@ struct Services<'a> {
     cache: &'a Cache,
     watch: &'a dyn Watch,
     claim: Mutex<Claim<'a>>,
-    max_bytes: f64,
     damage: OnceLock<Damaged>,
     named_outputs: Mutex<Vec<Artifact>>,
     arrays: Mutex<JobArrays>,
@@ -123,10 +120,11 @@ impl Host for Services<'_> {
     }
 
     fn reserve(&self, bytes: f64) -> Result<()> {
-        if bytes > self.max_bytes {
-            bail!("jobs can have {} on this machine", text::size(self.max_bytes));
+        let mut claim = self.claim.lock().unwrap_or_else(PoisonError::into_inner);
+        if bytes > claim.budget.total {
+            bail!("jobs can have {} on this machine", text::size(claim.budget.total));
         }
-        self.claim.lock().unwrap_or_else(PoisonError::into_inner).grow(bytes);
+        claim.grow(bytes);
         Ok(())
     }
 }

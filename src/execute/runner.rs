@@ -62,7 +62,7 @@ impl<'a> Runner<'a> {
 
         let mut record = match action {
             Action::Command => command::run(job, is_forced, self.cache, watch)?,
-            Action::BuiltIn(kind) => built_in::run(kind, job, self.cache, (claim, self.memory.total), watch)?,
+            Action::BuiltIn(kind) => built_in::run(kind, job, self.cache, claim, watch)?,
         };
         if let Some(filled) = &filled {
             record.messages.push(filled.note.clone());
@@ -128,8 +128,7 @@ mod tests {
         let job = spec.resolve(|_| None).unwrap();
         // The second attempt would wait for ever if the first had kept its claim.
         for _ in 0..2 {
-            let error =
-                guarded(|| built_in::run(&faulty, &job, &cache, (memory.claim(), 10.0), &Unwatched)).unwrap_err();
+            let error = guarded(|| built_in::run(&faulty, &job, &cache, memory.claim(), &Unwatched)).unwrap_err();
             assert_eq!(Failure::from(error).message, "a fault in spikerun itself: out of bounds");
         }
         assert!(cache.lookup(&job.key).is_none());

@@ -192,8 +192,7 @@ impl FileList {
 
     /// The absolute form of a path in the experiment.
     pub fn path(&self, name: &str) -> PathBuf {
-        let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-        home.unwrap_or_else(|| self.folder.join(name))
+        resolve(&self.folder, name)
     }
 
     fn explain(&self, name: &str, path: &Path, error: &std::io::Error) -> String {
@@ -216,6 +215,12 @@ impl FileList {
         };
         format!("the file `{name}` does not exist; {advice}")
     }
+}
+
+/// The path that `name` stands for: in the home folder if it starts with `~/`, and otherwise relative to `folder`.
+pub fn resolve(folder: &Path, name: &str) -> PathBuf {
+    let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+    home.unwrap_or_else(|| folder.join(name))
 }
 
 fn is_missing(error: &std::io::Error) -> bool {

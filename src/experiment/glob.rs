@@ -8,6 +8,9 @@ use std::{fs, io};
 
 use regex::Regex;
 
+use super::files;
+use super::generated::{is_baseline, is_report};
+use crate::cache::Cache;
 use crate::text;
 use crate::text::placeholder::{self, Piece};
 
@@ -95,8 +98,7 @@ impl Search<'_> {
     }
 
     fn locate(&self, path: &str) -> PathBuf {
-        let home = path.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-        home.unwrap_or_else(|| self.folder.join(path))
+        files::resolve(self.folder, path)
     }
 
     /// The entries of the folder `outer` whose names fit one part of the pattern.
@@ -195,15 +197,11 @@ fn root_length(pattern: &str) -> usize {
 
 /// Whether spikerun wrote this folder: it is a cache, a baseline, a report, or a folder of nothing but reports.
 fn is_generated(folder: &Path, takes_reports: bool) -> bool {
-    let is_report = |folder: &Path| folder.join(".spikerun-manifest").exists();
-    let is_cache = || ["objects", "records"].iter().all(|shelf| folder.join("v1").join(shelf).is_dir());
-    let is_baseline =
-        || folder.extension().is_some_and(|end| end == "baseline") && folder.join("manifest.json").exists();
     let holds_only_reports = || {
         let mut entries = fs::read_dir(folder).into_iter().flatten().flatten().peekable();
         entries.peek().is_some() && entries.all(|entry| is_report(&entry.path()))
     };
-    is_cache() || is_baseline() || (!takes_reports && is_report(folder)) || holds_only_reports()
+    Cache::is_at(folder) || is_baseline(folder) || (!takes_reports && is_report(folder)) || holds_only_reports()
 }
 
 enum Token<'a> {

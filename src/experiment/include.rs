@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::mistakes::{KeyPath, Mistakes, UsageError};
 use super::source::{Included, Source};
-use super::validate;
+use super::{files, validate};
 use crate::text;
 
 /// The tables to which an included file may add.
@@ -46,8 +46,7 @@ impl Merger {
         let names: Option<Vec<String>> =
             (!written.is_null()).then(|| validate::read(written, &place, &mut mistakes)).flatten();
         for (index, name) in names.unwrap_or_default().iter().enumerate() {
-            let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-            let relative = home.unwrap_or_else(|| base.join(name));
+            let relative = files::resolve(base, name);
             let path = if self.folder == Path::new(".") { relative.clone() } else { self.folder.join(&relative) };
             match fs::canonicalize(&path) {
                 Err(error) => mistakes.add(&place.join(index), format!("cannot include `{name}`: {error}")),

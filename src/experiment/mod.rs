@@ -11,6 +11,7 @@ pub mod fields;
 mod files;
 mod filter;
 mod gather;
+pub mod generated;
 mod glob;
 pub mod grid;
 mod include;

@@ -15,7 +15,7 @@ use crate::digest::Digest;
 use crate::kind::{Context, File, Host, Kind, Registry, schema_of};
 use crate::table::array::ArrayTable;
 use crate::table::selection::Selection;
-use crate::table::{Cell, Table};
+use crate::table::{Cell, Names, Table};
 use crate::text;
 
 const MAX_BYTES: f64 = 2e9;
@@ -28,17 +28,11 @@ struct Sheet {
     table: Value,
     /// The column that labels the rows, or several, whose cells are joined by `/`. By default, the column that is
     /// called `name` or has the name of the axis.
-    name: Option<Columns>,
+    #[schemars(extend("minItems" = 1))]
+    name: Option<Names>,
     /// The rows to keep, as in a report block. By default, all.
     #[serde(rename = "where")]
     selection: Option<Selection>,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(untagged)]
-enum Columns {
-    One(String),
-    Several(#[schemars(length(min = 1))] Vec<String>),
 }
 
 /// The rows of a sheet.
@@ -101,8 +95,7 @@ pub fn read(
     }
     let axis = place.0.last()?.as_str();
     let columns = match sheet.name {
-        Some(Columns::One(name)) => vec![name],
-        Some(Columns::Several(names)) => names,
+        Some(names) => names.as_slice().to_vec(),
         None => {
             ["name", axis].into_iter().find(|name| table.get(name).is_some()).map(str::to_owned).into_iter().collect()
         }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use super::files;
 use super::mistakes::Mistakes;
 use super::step::Step;
 use crate::kind::Command;
@@ -52,8 +53,7 @@ fn existing_path(argument: &str, folder: &Path) -> Option<String> {
     let words = text.split(|c: char| c.is_whitespace() || "\"'=:,;<>|&()[]{}@".contains(c));
     let after_flag = text.strip_prefix('-').and_then(|flag| flag.get(1..));
     let is_outside = |name: &&str| {
-        let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-        let path = home.unwrap_or_else(|| name.into());
+        let path = files::resolve(Path::new(""), name);
         let is_system = SYSTEM_FOLDERS.iter().any(|system| path.starts_with(system)) || path == std::env::temp_dir();
         path.is_absolute() && path.parent().is_some() && !is_system && path.exists()
     };

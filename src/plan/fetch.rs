@@ -53,8 +53,7 @@ pub fn fetch(
                 download(&named.name, &sha256, cache, announce)?;
             }
         }
-        // The record tells `gc` when the download was last used.
-        cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?]))?;
+        note_use(sha256, cache)?;
     }
     Ok(mistakes.verdict(&experiment.source)?)
 }
@@ -83,8 +82,13 @@ pub fn fetch_one(
     }
     let cache = Cache::for_writing(cache)?;
     download(url, &sha256, &cache, announce)?;
-    cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?]))?;
+    note_use(sha256, &cache)?;
     Ok(stored)
+}
+
+/// Gives a downloaded file a record, which tells `gc` when the file was last used.
+fn note_use(sha256: Digest, cache: &Cache) -> Result<()> {
+    cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?])).map(drop)
 }
 
 fn download(url: &str, sha256: &Digest, cache: &Cache, announce: &dyn Fn(&str)) -> Result<()> {

@@ -26,7 +26,6 @@ pub use fetch::{Sources, fetch, fetch_one};
 pub use files::{Changed, Content, InputFile};
 pub use job::{CacheKey, Job, JobInput, JobSpec};
 pub use lookup::{CacheStatus, look_up_all, revive};
-pub use selection::MANIFEST;
 pub use setup::{Scope, Setup};
 
 use crate::cache::{Artifact, Cache};

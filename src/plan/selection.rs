@@ -6,9 +6,7 @@ use std::{fs, io};
 use glob::{MatchOptions, Pattern};
 
 use crate::cache::{Cache, Tree};
-
-/// The file that marks a report's folder.
-pub const MANIFEST: &str = ".spikerun-manifest";
+use crate::experiment::generated::{is_baseline, is_report};
 
 pub struct Selection<'a> {
     root: &'a Path,
@@ -77,11 +75,9 @@ impl<'a> Selection<'a> {
 
     /// Whether running an experiment writes this folder.
     fn is_generated(&self, folder: &Path) -> bool {
-        let is_baseline =
-            || folder.extension().is_some_and(|end| end == "baseline") && folder.join("manifest.json").is_file();
         folder.ends_with("__pycache__")
             || Cache::is_at(folder)
-            || (self.holds_experiment && (folder.join(MANIFEST).is_file() || is_baseline()))
+            || (self.holds_experiment && (is_report(folder) || is_baseline(folder)))
     }
 }
 

@@ -37,14 +37,14 @@ impl Software {
     pub fn ask(plan: &Plan, scope: &Scope, cache: &Cache) -> Result<Self> {
         let (experiment, mut software, mut mistakes) = (plan.experiment, Self::default(), Mistakes::default());
         let mut steps: Vec<_> = experiment.steps.iter_enumerated().collect();
+        let wanted = plan.needed_steps(scope.steps);
         if !scope.steps.is_empty() {
-            let (wanted, history) = (plan.needed_steps(scope.steps), History::load(plan, cache));
+            let history = History::load(plan, cache);
             steps.retain(|(id, step)| {
                 wanted[*id] || history.has_step(&step.name) || scope.published.contains(&step.name)
             });
             steps.sort_by_key(|(id, _)| !wanted[*id]);
         }
-        let wanted = plan.needed_steps(scope.steps);
         for (id, step) in steps {
             let is_wanted = scope.steps.is_empty() || wanted[id];
             for variant in &step.variants {

@@ -9,7 +9,7 @@ mod windows;
 
 use std::fs::{self, File, Metadata};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 #[cfg(target_os = "linux")]
 pub use linux::{timekeeping, write_back};
@@ -46,6 +46,11 @@ pub enum Interrupt {
     Request,
     /// Its terminal has gone.
     HangUp,
+}
+
+/// The paths of a folder's entries, in no fixed order. A folder that cannot be read has none.
+pub fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 /// Removes a folder and all that it holds, even if some of its folders are read-only. It follows no link.

@@ -16,9 +16,9 @@ use super::manifest::Manifest;
 use super::{Publication, RunResults, origins};
 use crate::cache::Cache;
 use crate::digest::{Digest, Hashing};
+use crate::experiment::generated::MANIFEST;
 use crate::experiment::{Experiment, UsageError};
 use crate::interrupt;
-use crate::plan::MANIFEST;
 use crate::platform;
 
 const UNFINISHED: &str = ".spikerun-unfinished-";

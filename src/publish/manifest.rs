@@ -10,7 +10,7 @@ use std::path::{Component, Path};
 use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
-use crate::plan::MANIFEST;
+use crate::experiment::generated::MANIFEST;
 
 const FORMAT: &str = "spikerun-manifest-2\n";
 const FIRST_FORMAT: &str = "spikerun-manifest-1\n";

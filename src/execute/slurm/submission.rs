@@ -25,7 +25,7 @@ use crate::execute::Failure;
 use crate::experiment::Resources;
 use crate::id::JobId;
 use crate::plan::JobSpec;
-use crate::{FINGERPRINT, interrupt};
+use crate::{FINGERPRINT, interrupt, platform};
 
 /// Paths reach the worker as arguments, so that no shell reads them.
 const SCRIPT: &str = "#!/bin/sh\nexec \"$@\" \"$SLURM_ARRAY_TASK_ID\"\n";
@@ -203,8 +203,7 @@ impl Submission {
             let is_borrowed = cache.is_running(&manifest.submitter);
             Some(Self { array: read_receipt(&folder)?, folder, manifest, is_borrowed, _on_interrupt: None })
         };
-        let folders = fs::read_dir(cache.submissions()).into_iter().flatten().flatten();
-        folders.map(|entry| entry.path()).filter_map(read).collect()
+        platform::children(&cache.submissions()).filter_map(read).collect()
     }
 
     /// Makes an interrupt cancel the array, unless it is borrowed.

@@ -11,6 +11,7 @@ use crate::cache::Cache;
 use crate::digest::Digest;
 use crate::plan::files;
 use crate::plan::selection::Selection;
+use crate::platform::children;
 
 /// What building a package, or working on it, leaves in its folder.
 const BY_PRODUCTS: [&str; 6] = [".*", "/build/", "/dist/", "*.egg-info", "site-packages/", "node_modules/"];
@@ -122,10 +123,6 @@ fn editable_source(origin: &Value) -> Option<PathBuf> {
         .into_iter()
         .map(PathBuf::from)
         .find(|path| path.is_absolute() && path.is_dir())
-}
-
-fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 fn ends_in(extension: &'static str) -> impl Fn(&PathBuf) -> bool {
