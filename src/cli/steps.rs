@@ -9,10 +9,9 @@ use crate::kind::{Action, Input, Output, schema_of};
 use crate::steps::REGISTRY;
 use crate::{schema, text};
 
-/// The width of text that goes to no terminal, and the most that is used of a wider one.
-const WIDTHS: (usize, usize) = (80, 100);
-/// The form of a row that describes one of the values that a key may have.
-const CHOICE: &str = "a choice";
+/// The width of text that is not printed to a terminal.
+const DEFAULT_WIDTH: usize = 80;
+const MAX_WIDTH: usize = 100;
 
 /// All that is said of one kind.
 pub struct Entry {
@@ -25,8 +24,15 @@ pub struct Entry {
 /// A key, input or output.
 struct Row {
     name: String,
-    facts: String,
+    form: Form,
     about: String,
+}
+
+enum Form {
+    /// The type, range, default and the like, in words.
+    Facts(String),
+    /// The row describes one of the values that a key may have.
+    Choice,
 }
 
 pub fn entries() -> Vec<Entry> {
@@ -86,12 +92,12 @@ impl Entry {
     fn sections(&self) -> Vec<(&'static str, Vec<Row>)> {
         let input = |input: &Input| Row {
             name: input.key.to_owned(),
-            facts: format!("the name of a step; {}", if input.required { "required" } else { "optional" }),
+            form: Form::Facts(format!("the name of a step; {}", if input.required { "required" } else { "optional" })),
             about: unwrapped(input.about),
         };
         let output = |output: &Output| Row {
             name: output.name.to_owned(),
-            facts: if output.bulky { "a table, published with `publish = true`" } else { "a table" }.to_owned(),
+            form: Form::Facts(if output.bulky { "a table, published with `publish = true`" } else { "a table" }.into()),
             about: unwrapped(output.about),
         };
         let sections = [
@@ -114,10 +120,10 @@ impl Entry {
 
     fn plain(&self) -> String {
         let row = |row: &Row| {
-            if row.facts == CHOICE {
+            let Form::Facts(facts) = &row.form else {
                 return format!("\n{}", console::wrap("      ", &format!("{}: {}", row.name, row.about), 10, width()));
-            }
-            let head = console::wrap("  ", &format!("{} ({})", row.name, row.facts), 4, width());
+            };
+            let head = console::wrap("  ", &format!("{} ({facts})", row.name), 4, width());
             format!("\n{head}\n{}", console::wrap("      ", &row.about, 6, width()).trim_end())
         };
         let section = |(title, rows): (&str, Vec<Row>)| {
@@ -164,11 +170,12 @@ fn keys(table: &Value, prefix: &str) -> Vec<Row> {
             }),
         ];
         let about = unwrapped(property["description"].as_str().unwrap_or_default());
-        rows.push(Row { name: name.clone(), facts: facts.into_iter().flatten().collect::<Vec<_>>().join("; "), about });
+        let form = Form::Facts(facts.into_iter().flatten().collect::<Vec<_>>().join("; "));
+        rows.push(Row { name: name.clone(), form, about });
         for (choice, about) in schema::choices(property).unwrap_or_default() {
             rows.extend(about.map(|about| Row {
                 name: format!("{name} = {choice}"),
-                facts: CHOICE.to_owned(),
+                form: Form::Choice,
                 about: unwrapped(about),
             }));
         }
@@ -184,7 +191,8 @@ fn keys(table: &Value, prefix: &str) -> Vec<Row> {
 
 fn markdown_table(title: &str, rows: &[Row]) -> String {
     let line = |row: &Row| {
-        format!("\n| `{}` | {} | {} |", row.name, row.facts.replace('|', "\\|"), row.about.replace('|', "\\|"))
+        let form = if let Form::Facts(facts) = &row.form { facts.as_str() } else { "a choice" };
+        format!("\n| `{}` | {} | {} |", row.name, form.replace('|', "\\|"), row.about.replace('|', "\\|"))
     };
     format!("| {title} | form | meaning |\n|---|---|---|{}", rows.iter().map(line).collect::<String>())
 }
@@ -194,5 +202,5 @@ fn unwrapped(text: &str) -> String {
 }
 
 fn width() -> usize {
-    console::width().unwrap_or(WIDTHS.0).min(WIDTHS.1)
+    console::width().unwrap_or(DEFAULT_WIDTH).min(MAX_WIDTH)
 }

@@ -45,7 +45,7 @@ pub(super) fn fill(job: &Job, action: Action, cache: &Cache) -> Result<Option<Fi
     let (mut job, mut values) = (job.clone(), Map::new());
     for (key, column) in columns {
         let supplied = job.inputs.remove(&key).context("a chosen value has no table")?;
-        job.spec.inputs.retain(|input| input.key != key);
+        job.spec.inputs.retain(|input| !input.key.is_named(&key));
         let value = only_cell(&supplied, column.as_str().unwrap_or_default(), cache);
         values.insert(key.clone(), value.with_context(|| format!("cannot take `{key}` from its table"))?);
     }

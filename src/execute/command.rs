@@ -102,7 +102,7 @@ impl Attempt<'_> {
             let members = argument.strip_prefix('{').and_then(|rest| stage.members.get(rest.strip_suffix('}')?));
             members.cloned().unwrap_or_else(|| vec![placeholder::fill(argument, value)])
         };
-        let program = stage.paths.get(&Command::file_input(Command::PROGRAM));
+        let program = stage.paths.get(&Command::file_placeholder(Command::PROGRAM));
         let rest = command.run.iter().skip(usize::from(program.is_some())).flat_map(spread);
         let devices =
             (!setup.devices.is_empty()).then(|| ("CUDA_VISIBLE_DEVICES".into(), setup.devices.join(",").into()));
@@ -123,7 +123,7 @@ impl Attempt<'_> {
         let outcome = process::run(child.stdout(stdout).stderr(stderr), self.job.spec.timeout_s);
         let program = || {
             let first = self.command.run.first().map_or("", String::as_str);
-            let file = self.job.spec.files.iter().find(|(key, _)| Command::file_placeholder(first) == Some(key));
+            let file = self.job.spec.files.iter().find(|(key, _)| Command::file_key_in(first) == Some(key));
             file.map_or(first, |(_, file)| &file.name)
         };
         match outcome {

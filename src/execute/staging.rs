@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 
 use crate::cache::{Cache, Stamp};
 use crate::digest::Digest;
-use crate::experiment::Usage;
+use crate::experiment::{InputKey, Usage};
 use crate::kind::{Command, OutputType, Part, Supplied, extension};
 use crate::plan::{Content, InputFile, Job, JobInput};
 use crate::platform;
@@ -38,7 +38,7 @@ impl Stage<'_> {
         let parent = if is_taken { format!("spikerun-files-{key}") } else { "spikerun-files".to_owned() };
         fs::create_dir_all(folder.join(&parent))?;
         let path = format!("{parent}/{name}");
-        self.paths.insert(Command::file_input(key), path.clone());
+        self.paths.insert(Command::file_placeholder(key), path.clone());
         Ok(folder.join(path))
     }
 }
@@ -48,23 +48,24 @@ pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache
     let mut stage = Stage::default();
     for (key, file) in &job.spec.files {
         if file.usage == Usage::Program {
-            stage.paths.insert(Command::file_input(key), file.path.to_string_lossy().into_owned());
+            stage.paths.insert(Command::file_placeholder(key), file.path.to_string_lossy().into_owned());
         } else {
             hand_over(file, &stage.place_file(folder, key, file.base_name().unwrap_or(key))?, cache)?;
         }
         stage.in_place.extend((file.usage != Usage::Copy).then_some(&**file));
     }
     for (key, name) in &job.spec.setup.taken_files {
-        let is_program = command.run.first().and_then(|program| Command::file_placeholder(program)) == Some(key);
+        let is_program = command.run.first().and_then(|program| Command::file_key_in(program)) == Some(key);
         let (input, supplied) = taken(job, key)?;
         write_output(input, supplied, &stage.place_file(folder, key, name)?, is_program, cache)?;
     }
     for (key, name) in &command.absent {
         stage.place_file(folder, key, name)?;
     }
-    for input in job.spec.inputs.iter().filter(|input| !input.key.starts_with("files.")) {
-        let (name, supplied) = (format!("inputs.{}", input.key), &job.inputs[&input.key]);
-        let mut path = format!("spikerun-input-{}", input.key);
+    for input in &job.spec.inputs {
+        let InputKey::Named(key) = &input.key else { continue };
+        let (name, supplied) = (format!("inputs.{key}"), &job.inputs[key]);
+        let mut path = format!("spikerun-input-{key}");
         if !input.output_type.is_table() && !supplied.axes.is_empty() {
             stage.members.insert(name.clone(), hand_over_gathered(folder, &path, input, supplied, cache)?);
         } else {
@@ -137,9 +138,9 @@ impl Drop for Views<'_> {
 
 /// The input behind a file key that takes another step's output.
 fn taken<'a>(job: &'a Job, key: &str) -> Result<(&'a JobInput, &'a Supplied)> {
-    let name = Command::file_input(key);
+    let name = InputKey::File(key.to_owned());
     let input = job.spec.inputs.iter().find(|input| input.key == name);
-    input.zip(job.inputs.get(&name)).with_context(|| format!("nothing feeds `{key}`"))
+    input.zip(job.inputs.get(&name.to_string())).with_context(|| format!("nothing feeds `{key}`"))
 }
 
 fn digest(part: &Part) -> Result<Digest> {

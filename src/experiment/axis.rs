@@ -82,6 +82,11 @@ impl Axis {
         self.groups().is_none()
     }
 
+    /// Whether the axis could not be read, so that its labels and fields are unknown.
+    pub(super) fn has_mistake(&self) -> bool {
+        self.labels.is_empty()
+    }
+
     pub fn has_fields(&self) -> bool {
         matches!(self.shape, Shape::Records | Shape::Sheet(_) | Shape::Files(_))
     }

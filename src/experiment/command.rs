@@ -26,7 +26,7 @@ pub fn files(
     let (mut files, place_of_files) = (Vec::new(), place.join("files"));
     for (key, value) in &command.files {
         // A copy of an interpreter would not find the packages of its environment.
-        let is_interpreter = Command::file_placeholder(program) == Some(key)
+        let is_interpreter = Command::file_key_in(program) == Some(key)
             && value.as_str().is_some_and(|name| environment_of(&list.path(name)).is_some());
         let usage = if is_interpreter { Usage::Program } else { Usage::Copy };
         match list.add_for_step(draft, key, value, usage, &place_of_files.join(key), mistakes) {
@@ -35,6 +35,7 @@ pub fn files(
                 let name = Path::new(&name).file_name().map_or(key.clone(), |name| name.to_string_lossy().into_owned());
                 command.absent.insert(key.clone(), name);
             }
+            Some(Named::NoPath) => drop(command.absent.insert(key.clone(), key.clone())),
             Some(Named::Output) | None => {}
         }
     }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::mistakes::{KeyPath, Mistakes};
-use super::step::{Port, Step};
+use super::step::{InputKey, Port, Step};
 use super::template::{Compiler, Found, Template};
 use super::validate::{self, shown};
 use super::values::Values;
@@ -68,7 +68,7 @@ pub struct Draft {
 
 /// A key that names another step.
 pub struct Reference {
-    pub key: String,
+    pub key: InputKey,
     pub target: String,
     pub takes: Takes,
     pub place: KeyPath,
@@ -170,10 +170,10 @@ pub fn read(
     step.own_axes = axes.keys().filter(|&axis| found.lookups.iter().any(|lookup| lookup.axis == axis)).collect();
     step.written = written(values.fill(value).as_object()?, &references, &schema);
     for choice in &found.choices {
-        if references.iter().any(|reference| reference.key == choice.key) {
+        if references.iter().any(|reference| reference.key.is_named(&choice.key)) {
             mistakes.add(&choice.place, format!("the step has an input called `{}` too; rename that", choice.key));
         }
-        let (key, target, place) = (choice.key.clone(), choice.from.clone(), choice.place.clone());
+        let (key, target, place) = (InputKey::Named(choice.key.clone()), choice.from.clone(), choice.place.clone());
         references.push(Reference { key, target, takes: Takes::AnyTable, place });
     }
     let parameters = Template::Table(parameters);
@@ -267,13 +267,13 @@ fn references(action: Action, table: &Map<String, Value>, place: &KeyPath, mista
         let inputs = table.get("inputs").and_then(Value::as_object).into_iter().flatten();
         let reference = |(key, target): (&String, &Value)| {
             let place = place.join("inputs").join(key);
-            Some(Reference { key: key.clone(), target: target.as_str()?.to_owned(), takes, place })
+            Some(Reference { key: InputKey::Named(key.clone()), target: target.as_str()?.to_owned(), takes, place })
         };
         return inputs.filter_map(reference).collect();
     }
     let mut references = Vec::new();
     for input in action.inputs() {
-        let (key, at) = (input.key.to_owned(), place.join(input.key));
+        let (key, at) = (InputKey::Named(input.key.to_owned()), place.join(input.key));
         let is_misspelt = || table.keys().any(|other| text::closest(other, [input.key]).is_some());
         match table.get(input.key) {
             Some(Value::String(target)) => {
@@ -300,7 +300,7 @@ fn file_references(action: Action, table: &Map<String, Value>, schema: &Value, p
         let target = value.get("from").filter(|_| !chosen::is_choice(value))?.as_str()?.to_owned();
         let place = place.join(key).join("from");
         (action.is_command() || schema::is_file(&schema["properties"][key])).then(|| Reference {
-            key: Command::file_input(key),
+            key: InputKey::File(key.clone()),
             target,
             takes: Takes::AnyOutput,
             place,
@@ -312,7 +312,7 @@ fn file_references(action: Action, table: &Map<String, Value>, schema: &Value, p
 fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value) -> Map<String, Value> {
     let inputs = references.iter().filter(|reference| matches!(reference.takes, Takes::Declared(_)));
     let mut written: Map<String, Value> =
-        inputs.map(|input| (input.key.clone(), input.target.clone().into())).collect();
+        inputs.map(|input| (input.key.to_string(), input.target.clone().into())).collect();
     let method = table.get("method").unwrap_or(&schema["properties"]["method"]["default"]);
     let is_swept = method.as_str().is_some_and(|method| method.contains('{'));
     for (key, property) in schema["properties"].as_object().into_iter().flatten() {

@@ -10,9 +10,9 @@ use serde_json::{Map, Value};
 
 use super::draft::Draft;
 use super::mistakes::{KeyPath, Mistakes};
+use super::step::InputKey;
 use crate::digest::Digest;
 use crate::id::{ById, FileId};
-use crate::kind::Command;
 use crate::{schema, text};
 
 pub struct NamedFile {
@@ -54,6 +54,8 @@ pub enum Named {
     Output,
     /// An optional file that is not there, with its path as the experiment gives it.
     Absent(String),
+    /// An optional file whose path is a field that this record of the sweep lacks.
+    NoPath,
 }
 
 /// The long form of a file key.
@@ -95,16 +97,17 @@ impl FileList {
         place: &KeyPath,
         mistakes: &mut Mistakes,
     ) -> Option<FileId> {
-        match self.add_for_step(draft, key, table.get(key)?, Usage::Read, &place.join(key), mistakes)? {
+        let name = match self.add_for_step(draft, key, table.get(key)?, Usage::Read, &place.join(key), mistakes)? {
             Named::File(id) => return Some(id),
-            Named::Output => {}
-            Named::Absent(name) if schema::is_required(&draft.schema, key) => {
-                mistakes.add_missing(
-                    &place.join(key),
-                    format!("the step cannot run without `{key}`, and `{name}` does not exist"),
-                );
-            }
-            Named::Absent(_) => drop(table.shift_remove(key)),
+            Named::Output => return None,
+            Named::Absent(name) => name,
+            Named::NoPath => String::new(),
+        };
+        if schema::is_required(&draft.schema, key) {
+            let message = format!("the step cannot run without `{key}`, and `{name}` does not exist");
+            mistakes.add_missing(&place.join(key), message);
+        } else {
+            table.shift_remove(key);
         }
         None
     }
@@ -130,7 +133,7 @@ impl FileList {
         if *origin != "from" {
             return self.find(value, usage, place, mistakes);
         }
-        let input = Command::file_input(key);
+        let input = InputKey::File(key.to_owned());
         if !draft.references.iter().any(|reference| reference.key == input) {
             mistakes.add(place, "a reference to a step cannot be swept; write `{ from = \"step.output\" }` here");
         } else if draft.step.links.iter().any(|link| link.key == input && !link.gathered.is_empty()) {
@@ -177,7 +180,7 @@ impl FileList {
                 (name, Origin::Local(path))
             }
             // A record of the sweep may lack the field that gives the path.
-            (None, None) if written.optional => return Some(Named::Absent(String::new())),
+            (None, None) if written.optional => return Some(Named::NoPath),
             (None, None) => {
                 mistakes.add(place, format!("{} needs `path`, `url` or `from`", place.subject()));
                 return None;

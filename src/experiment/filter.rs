@@ -76,7 +76,7 @@ pub fn exclusions(written: &Value, axes: &Axes, mistakes: &mut Mistakes) -> Vec<
         mistakes.add_key(&top, "`exclude` is a list of tables: start each with `[[exclude]]`");
     }
     // The fields of an axis that has a mistake are unknown.
-    let are_known = axes.iter().all(|axis| !axis.labels.is_empty());
+    let are_known = axes.iter().all(|axis| !axis.has_mistake());
     let read = |(index, value): (usize, &Value)| {
         let (before, place) = (mistakes.count(), top.join(index).join("where"));
         let mut exclusion: Exclusion = validate::read(value, &top.join(index), mistakes).filter(|_| are_known)?;

@@ -97,7 +97,7 @@ fn per(draft: &Draft, sources: &[Vec<AxisId>], is_certain: bool, axes: &Axes, mi
             Ok(axis)
         }
     };
-    let (place, are_known) = (draft.step.place().join("per"), axes.iter().all(|axis| !axis.labels.is_empty()));
+    let (place, are_known) = (draft.step.place().join("per"), axes.iter().all(|axis| !axis.has_mistake()));
     let found = draft.per.iter().filter(|_| are_known).map(find).enumerate();
     found.filter_map(|(index, axis)| axis.map_err(|message| mistakes.add(&place.join(index), message)).ok()).collect()
 }

@@ -50,7 +50,7 @@ pub use mistakes::{KeyPath, Mistakes, UsageError};
 pub use presentation::PICTURE_EXTENSIONS;
 pub use resources::Resources;
 pub use source::Source;
-pub use step::{Link, Port, Step, Variant, VersionCommand};
+pub use step::{InputKey, Link, Port, Step, Variant, VersionCommand};
 pub use sweep::axis_schemas;
 
 use crate::check::{Baseline, Check};

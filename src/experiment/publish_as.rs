@@ -33,7 +33,7 @@ pub fn name_files(drafts: &mut [Draft], axes: &Axes, values: &Values, mistakes: 
             .map(|port| format!("{}.{}", step.name, port.name))
     });
     let mut namer = Namer { axes, values, references: files.collect(), taken: HashMap::new() };
-    for draft in drafts.iter_mut().filter(|_| axes.iter().all(|axis| !axis.labels.is_empty())) {
+    for draft in drafts.iter_mut().filter(|_| axes.iter().all(|axis| !axis.has_mistake())) {
         if let Some(written) = &draft.publish_as {
             draft.step.published_paths = namer.paths(&draft.step, written, mistakes);
         }

@@ -1,8 +1,10 @@
 //! A checked step: where it stands in the graph, and its parameters at each point of the sweep.
 
 use std::collections::{BTreeMap, HashMap};
+use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
@@ -109,9 +111,49 @@ pub struct Port {
     pub bulky: bool,
 }
 
+/// The key through which a step takes another step's output. Cache keys and stored files hold its text form.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", from = "String")]
+pub enum InputKey {
+    /// An input that the kind declares, a name in `inputs`, or a parameter that is taken from a result.
+    Named(String),
+    /// A file key that is written `{ from = "step.output" }`. Its text form is `files.KEY`.
+    File(String),
+}
+
+impl InputKey {
+    pub fn is_named(&self, name: &str) -> bool {
+        matches!(self, Self::Named(own) if own == name)
+    }
+}
+
+impl fmt::Display for InputKey {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Named(name) => formatter.write_str(name),
+            Self::File(key) => write!(formatter, "files.{key}"),
+        }
+    }
+}
+
+impl From<InputKey> for String {
+    fn from(key: InputKey) -> Self {
+        key.to_string()
+    }
+}
+
+impl From<String> for InputKey {
+    fn from(text: String) -> Self {
+        match text.strip_prefix("files.") {
+            Some(key) => Self::File(key.to_owned()),
+            None => Self::Named(text),
+        }
+    }
+}
+
 /// An input of a step.
 pub struct Link {
-    pub key: String,
+    pub key: InputKey,
     pub step: StepId,
     /// Each output that it takes: the name by which the input knows it, and its name in that step.
     pub outputs: Vec<(String, String)>,

@@ -226,7 +226,7 @@ impl Compiler<'_> {
             return Err(self.unknown(name, first, is_argument));
         };
         let axis = &self.axes[index];
-        if axis.labels.is_empty() {
+        if axis.has_mistake() {
             return Ok(None);
         }
         let fields = match (field, &axis.shape) {

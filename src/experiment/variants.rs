@@ -200,7 +200,7 @@ impl Expander<'_> {
             None => (kind.review)(&parameters).map_err(|error| mistakes.add_key(place, error.to_string())).ok()?,
         };
         for input in kind.inputs.iter().filter(|input| review.needed_inputs.contains(&input.key)) {
-            if draft.references.iter().all(|reference| reference.key != input.key) {
+            if draft.references.iter().all(|reference| !reference.key.is_named(input.key)) {
                 mistakes.add_key(
                     place,
                     format!("{} needs `{}`, the name of a step. {}", place.subject(), input.key, input.about),

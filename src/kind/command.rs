@@ -115,13 +115,13 @@ impl Command {
     /// The key of the file that `run` names by a relative path. No key in `files` can have this name.
     pub const PROGRAM: &str = "run[0]";
 
-    /// The name of a file's placeholder. It also names the input that feeds a file key from another step.
-    pub fn file_input(key: &str) -> String {
+    /// The name of the placeholder for the path of the file with this key.
+    pub fn file_placeholder(key: &str) -> String {
         format!("files.{key}")
     }
 
     /// The key in an argument that is only `{files.KEY}`.
-    pub fn file_placeholder(argument: &str) -> Option<&str> {
+    pub fn file_key_in(argument: &str) -> Option<&str> {
         argument.strip_prefix("{files.")?.strip_suffix('}')
     }
 }

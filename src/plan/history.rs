@@ -10,7 +10,7 @@ use super::job::CacheKey;
 use super::{Job, JobId, JobSpec, Plan};
 use crate::cache::{Cache, Shelf};
 use crate::digest::Digest;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, InputKey};
 use crate::id::StepId;
 use crate::text;
 
@@ -123,9 +123,9 @@ fn differences(old: &CacheKey, new: &CacheKey, spec: &JobSpec) -> Vec<String> {
     }
     let renamed = changed(&old.taken_names, &new.taken_names).into_iter();
     found.extend(renamed.map(|key| format!("the name of the file `{key}` changed")));
-    found.extend(changed(&old.inputs, &new.inputs).into_iter().map(|key| match key.strip_prefix("files.") {
-        Some(key) => format!("the file `{key}` changed"),
-        None => format!("the input `{key}` changed"),
+    found.extend(changed(&old.inputs, &new.inputs).into_iter().map(|key| match InputKey::from(key.clone()) {
+        InputKey::File(key) => format!("the file `{key}` changed"),
+        InputKey::Named(key) => format!("the input `{key}` changed"),
     }));
     found.extend((old.environment != new.environment).then(|| "what its environment holds changed".to_owned()));
     found.extend((old.version != new.version).then(|| "the output of `version` changed".to_owned()));

@@ -11,6 +11,7 @@ use super::{InputFile, JobId, Setup};
 use crate::FINGERPRINT;
 use crate::cache::{Artifact, Record};
 use crate::digest::Digest;
+use crate::experiment::InputKey;
 use crate::kind::{Command, OutputType, Part, Supplied, extension};
 use crate::table::FieldColumn;
 
@@ -35,7 +36,7 @@ pub struct JobSpec {
 /// The jobs that feed one input.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct JobInput {
-    pub key: String,
+    pub key: InputKey,
     /// The gathered axes.
     pub axes: Vec<String>,
     /// Each output that it takes: the name by which the input knows it, and its name in the jobs.
@@ -102,8 +103,8 @@ impl JobSpec {
                 }
                 supplied.parts.push(Part { labels: labels.clone(), tables });
             }
-            digests.insert(input.key.clone(), Digest::of_json(&(&supplied, &input.output_type)));
-            inputs.insert(input.key.clone(), supplied);
+            digests.insert(input.key.to_string(), Digest::of_json(&(&supplied, &input.output_type)));
+            inputs.insert(input.key.to_string(), supplied);
         }
         let cache_key = self.cache_key(digests);
         Some(Job { spec: self, inputs, input_bytes, key: Digest::of_json(&cache_key), cache_key })
@@ -114,7 +115,7 @@ impl JobSpec {
         let of_input = |input: &JobInput| {
             let parts: Vec<_> = input.parts.iter().map(|(job, labels)| (lineage_of(*job), labels)).collect();
             (
-                input.key.clone(),
+                input.key.to_string(),
                 Digest::of_json(&(&input.axes, &input.outputs, parts, &input.sweep_table, &input.fields)),
             )
         };

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Plan;
 use super::environments::Installation;
 use crate::digest::Digest;
-use crate::experiment::{Link, Resources, Variant};
+use crate::experiment::{InputKey, Link, Resources, Variant};
 use crate::id::{JobId, StepId};
 use crate::kind::{Command, OutputType};
 
@@ -75,7 +75,10 @@ impl Plan<'_> {
 
     pub(super) fn setup(&self, job: JobId, variant: &Variant) -> Setup {
         let given = &self.resources;
-        let taken = |link: &Link| Some((link.key.strip_prefix("files.")?.to_owned(), self.taken_name(job, link)));
+        let taken = |link: &Link| match &link.key {
+            InputKey::File(key) => Some((key.clone(), self.taken_name(job, link))),
+            InputKey::Named(_) => None,
+        };
         Setup {
             environment: self.software.installation(variant).cloned(),
             lacks_software: !self.software.covers(variant),

@@ -10,8 +10,9 @@ use crate::id::{ById, JobId, StepId};
 
 /// How many tasks are kept going while nothing tells how long their jobs take.
 const SPREAD: usize = 16;
-/// The least and the most that a task should work once that is known.
-const TASK_S: (f64, f64) = (5.0, 60.0);
+/// Once the jobs' running times are known, a task is packed to last between these two times.
+const MIN_TASK_S: f64 = 5.0;
+const MAX_TASK_S: f64 = 60.0;
 const MAX_JOBS_IN_A_TASK: usize = 2000;
 /// A job takes its dependents along only if it has no more than this many for each task that goes out with it.
 /// Otherwise they would wait in line when they could run side by side.
@@ -79,7 +80,7 @@ fn jobs_per_task(
     let steps: BTreeSet<StepId> = jobs.iter().map(|&job| plan.step_id(job)).collect();
     let slowest = steps.into_iter().try_fold(0.0, |slowest: f64, step| Some(slowest.max(mean_seconds(step)?)));
     let even = jobs.len().div_ceil(SPREAD.saturating_sub(queue.tasks).max(SPREAD / 4));
-    let timed = slowest.map(|seconds| even.clamp((TASK_S.0 / seconds) as usize, (TASK_S.1 / seconds) as usize));
+    let timed = slowest.map(|seconds| even.clamp((MIN_TASK_S / seconds) as usize, (MAX_TASK_S / seconds) as usize));
     timed.unwrap_or(even).clamp(1, MAX_JOBS_IN_A_TASK)
 }
 
