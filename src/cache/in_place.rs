@@ -10,7 +10,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail};
 
 use super::{Cache, Shelf, Stamp};
 use crate::digest::Digest;
@@ -42,7 +42,6 @@ impl Cache {
         let (mut table, sources) = ArrayTable::decode(&self.load_bytes(digest)?)?;
         let mut opened = Vec::new();
         for (array, source) in table.channels.arrays_mut().zip(sources) {
-            let source = Digest::parse(&source).context("not a digest")?;
             let (path, stamp) = self.open_source(&source)?;
             array.file = path.clone();
             opened.push((path, source, stamp));

@@ -28,11 +28,11 @@ impl JobArrays {
         for array in table.channels.arrays() {
             if self.scratch.contains(&array.file) {
                 let object = cache.store_file(&format!("{name}.values"), &array.file)?;
-                digests.push(object.sha256.to_string());
+                digests.push(object.sha256);
                 self.written.push(object);
             } else {
                 let digest = cache.add_source(&array.file)?;
-                digests.push(digest.to_string());
+                digests.push(digest);
                 self.sources.push(digest);
             }
         }

@@ -3,13 +3,14 @@
 use anyhow::{Context, Result};
 
 use super::{ArrayTable, FrameTimes};
+use crate::digest::Digest;
 
 impl ArrayTable {
     /// Names the format and its version.
     pub const MAGIC: &[u8; 16] = b"spikerun-array-1";
 
     /// `contents` names the content of each array's file. No path is stored, so the files may move.
-    pub fn encode(&self, contents: &[String]) -> Result<Vec<u8>> {
+    pub fn encode(&self, contents: &[Digest]) -> Result<Vec<u8>> {
         let mut bytes = Self::MAGIC.to_vec();
         serde_json::to_writer(&mut bytes, &(contents, self))?;
         bytes.push(b'\n');
@@ -20,10 +21,10 @@ impl ArrayTable {
     }
 
     /// Gives the table, whose arrays have no paths yet, and the names of the content of their files.
-    pub fn decode(bytes: &[u8]) -> Result<(Self, Vec<String>)> {
+    pub fn decode(bytes: &[u8]) -> Result<(Self, Vec<Digest>)> {
         let body = bytes.strip_prefix(Self::MAGIC).context("not a stored array")?;
         let end = body.iter().position(|&byte| byte == b'\n').context("a stored array is cut short")?;
-        let (contents, mut table): (Vec<String>, Self) = serde_json::from_slice(&body[..end])?;
+        let (contents, mut table): (Vec<Digest>, Self) = serde_json::from_slice(&body[..end])?;
         if let FrameTimes::Listed { times_s } = &mut table.times {
             times_s.extend(body[end + 1..].as_chunks().0.iter().map(|&raw| f64::from_le_bytes(raw)));
         }
