@@ -4,14 +4,14 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anyhow::{Context as _, Result, bail};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::budget::Claim;
 use super::runner::{Watch, while_unchanged};
 use super::staging::Views;
 use crate::cache::{Artifact, Cache, Damaged, JobArrays, Record};
 use crate::digest::Digest;
-use crate::kind::{Context, Host, Kind};
+use crate::kind::{Context, File, Host, Kind};
 use crate::plan::Job;
 use crate::table::Table;
 use crate::table::array::ArrayTable;
@@ -21,10 +21,10 @@ pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, watch: &
     let mut parameters: Value = serde_json::from_str(job.spec.parameters.get())?;
     let mut views = Views::new(cache);
     for (key, file) in &job.spec.files {
-        parameters[key] = json!({ "path": views.of_file(file)?.to_string_lossy(), "name": file.name });
+        parameters[key] = File::parameter(&views.of_file(file)?, &file.name);
     }
     for (key, name) in &job.spec.setup.taken_files {
-        parameters[key] = json!({ "path": views.of_output(job, key, name)?.to_string_lossy(), "name": name });
+        parameters[key] = File::parameter(&views.of_output(job, key, name)?, name);
     }
     let host = Services {
         cache,

@@ -51,8 +51,10 @@ pub(super) fn fill(job: &Job, action: Action, cache: &Cache) -> Result<Option<Fi
     }
     let said = values.iter().map(|(key, value)| format!("`{key}` is {}", text::label(value)));
     let text = format!("from an earlier result, {}", text::list(said, usize::MAX));
-    let file_keys: Vec<&str> = job.spec.files.iter().map(|(key, _)| key.as_str()).collect();
-    let filled = chosen::fill(parameters.into(), &values, action, &file_keys).context(text.clone())?;
+    let own = job.spec.files.iter().map(|(key, file)| (key.as_str(), file.name.as_str()));
+    let taken = job.spec.setup.taken_files.iter().map(|(key, name)| (key.as_str(), name.as_str()));
+    let files: Vec<(&str, &str)> = own.chain(taken).collect();
+    let filled = chosen::fill(parameters.into(), &values, action, &files).context(text.clone())?;
     job.spec.parameters = to_raw_value(&filled)?.into();
     let mut work = job.cache_key.clone();
     work.inputs.retain(|key, _| !values.contains_key(key));

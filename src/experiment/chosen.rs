@@ -85,11 +85,11 @@ pub(super) fn with_columns(mut parameters: Value, choices: &[Choice]) -> Value {
 }
 
 /// Replaces the stand-ins by `values`, which has each under its key, and checks the outcome as if it had been written.
-/// `file_keys` are the keys that name files, which the parameters do not hold.
-pub fn fill(parameters: Value, values: &Map<String, Value>, action: Action, file_keys: &[&str]) -> Result<Value> {
+/// `files` has the key and the name of each file, which the parameters do not hold.
+pub fn fill(parameters: Value, values: &Map<String, Value>, action: Action, files: &[(&str, &str)]) -> Result<Value> {
     let filled = replace(parameters, values, action.is_command());
     match action {
-        Action::BuiltIn(kind) => review(filled, kind, file_keys),
+        Action::BuiltIn(kind) => review(filled, kind, files),
         Action::Command => Ok(filled),
     }
 }
@@ -115,7 +115,7 @@ fn replace(value: Value, values: &Map<String, Value>, is_command: bool) -> Value
     }
 }
 
-fn review(mut parameters: Value, kind: &Kind, file_keys: &[&str]) -> Result<Value> {
+fn review(mut parameters: Value, kind: &Kind, files: &[(&str, &str)]) -> Result<Value> {
     let (schema, mut mistakes) = ((kind.schema)(), Mistakes::default());
     for (key, value) in parameters.as_object_mut().into_iter().flatten() {
         if let Some(property) = schema["properties"].get(key) {
@@ -125,7 +125,7 @@ fn review(mut parameters: Value, kind: &Kind, file_keys: &[&str]) -> Result<Valu
     let mut messages: Vec<String> = mistakes.messages().map(str::to_owned).collect();
     if messages.is_empty() {
         let mut whole = parameters.clone();
-        file_keys.iter().for_each(|&key| whole[key] = json!({ "path": key, "name": key }));
+        files.iter().for_each(|&(key, name)| whole[key] = name.into());
         let found = (kind.review)(&whole).map(|review| review.mistakes).unwrap_or_default();
         messages.extend(found.into_iter().map(|mistake| format!("`{}`: {}", mistake.key, mistake.message)));
     }

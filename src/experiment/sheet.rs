@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
 use super::files::{FileList, Origin};
 use super::mistakes::{KeyPath, Mistakes};
@@ -79,7 +79,7 @@ pub fn read(
     };
     keys.as_object_mut()?.retain(|key, _| !["table", "name", "where"].contains(&key.as_str()));
     let table = path.and_then(|path| {
-        keys["path"] = json!({ "path": path.to_string_lossy(), "name": file });
+        keys["path"] = File::parameter(&path, &file);
         load(&keys, place, loader.registry, mistakes)
     });
     let table = table.map_err(|error| mistakes.add(&at_table, format!("{error:#}"))).ok()?;

@@ -1,11 +1,11 @@
 //! A parameter that names a file.
 
 use std::borrow::Cow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 /// A file or folder, which the engine has found and hashed. Nothing outside it may be read.
 #[derive(Clone, Debug, Deserialize)]
@@ -16,6 +16,13 @@ pub struct File {
     /// What the user calls it, for errors. Only its extensions are in the cache key, so the rest must stay out of
     /// outputs, notes and warnings.
     pub name: String,
+}
+
+impl File {
+    /// The value of a file key in the parameters with which a step runs.
+    pub fn parameter(path: &Path, name: &str) -> Value {
+        json!({ "path": path.to_string_lossy(), "name": name })
+    }
 }
 
 /// A step's parameters are reviewed with each file as the user wrote it. They are run with its `path` and `name`.
@@ -33,7 +40,7 @@ impl JsonSchema for File {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        let text = |about: &str| serde_json::json!({ "type": "string", "minLength": 1, "description": about });
+        let text = |about: &str| json!({ "type": "string", "minLength": 1, "description": about });
         json_schema!({
             "x-file": true,
             "anyOf": [

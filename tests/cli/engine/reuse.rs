@@ -89,6 +89,15 @@ fn a_parameter_comes_from_a_table_of_one_row() {
 }
 
 #[test]
+fn a_chosen_value_is_checked_in_a_step_that_reads_the_file_of_another() {
+    let project = Project::new(
+        "[steps.best]\nkind = 'read-table'\npath = 'best.csv'\n[steps.read]\nkind = 'read-spikes'\n\
+         path = { from = 'best.table' }\nstart_s = 2\nstop_s = { from = 'best.table', column = 'n' }",
+    );
+    project.write("best.csv", "n,score\n1,0.5\n").try_run().exits(1).says("`stop_s` must be later than `start_s`");
+}
+
+#[test]
 fn publish_as_names_the_files_and_refuses_unsafe_names() {
     let project = Project::new(
         "[sweep]\nsession = [{ name = 'a', mouse = 'm1' }, { name = 'b', mouse = 'm1' }]\n[steps.sort]\nkind = 'command'\n\
