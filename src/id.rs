@@ -25,11 +25,11 @@ macro_rules! define_id {
 }
 
 define_id! {
-    /// A step of an experiment. Each step comes after those that it takes from.
+    /// A step of an experiment. Each step has a higher id than the steps that feed it.
     StepId
 }
 define_id! {
-    /// A job of a plan. Jobs are numbered step by step and in sweep order, so each comes after those that it takes from.
+    /// A job of a plan. Jobs are numbered step by step and in sweep order, so each comes after the jobs that feed it.
     JobId
 }
 define_id! {

@@ -12,7 +12,7 @@ use std::{io, process, thread};
 use crate::platform::{self, Interrupt};
 
 const EXIT_STATUS: i32 = 130;
-/// How long after a forewarning the signal itself is awaited.
+/// How long a thread waits after SIGCONT for the SIGTERM that Slurm may send next.
 const NOTICE: Duration = Duration::from_secs(3);
 
 type Action = Box<dyn FnOnce() + Send>;
@@ -36,8 +36,9 @@ pub fn listen() -> io::Result<()> {
     Ok(())
 }
 
-/// Slurm sends SIGCONT to a whole task before SIGTERM, which may reach a command before it reaches us. Heeding the
-/// first keeps the way that the command then ends from being taken for its result.
+/// Makes SIGCONT a warning that the process may be about to end. Slurm sends it to a whole task before SIGTERM, which
+/// may reach a command before it reaches us. Without the warning, the command's death would be taken for a failure of
+/// its job.
 pub fn heed_sigcont() -> io::Result<()> {
     platform::note_continuing(&FOREWARNED)
 }
@@ -47,7 +48,7 @@ pub fn is_hang_up() -> bool {
     HUNG_UP.load(Ordering::SeqCst)
 }
 
-/// Never returns once the process is ending.
+/// Blocks for ever if the process is ending, and otherwise returns.
 pub fn halt_if_interrupted() {
     if FOREWARNED.swap(false, Ordering::SeqCst) {
         thread::sleep(NOTICE);
@@ -57,14 +58,14 @@ pub fn halt_if_interrupted() {
     }
 }
 
-/// Does something brief that an interrupt must not cut in two, such as starting a process and noting its id.
+/// Does brief work that an interrupt must not cut short, such as starting a process and noting its id.
 pub fn shielded<T>(work: impl FnOnce() -> T) -> T {
     halt_if_interrupted();
     let _shield = SHIELD.read();
     work()
 }
 
-/// Something to do on an interrupt, for as long as this value lives. Later ones run first.
+/// An action to run on an interrupt, for as long as this value lives. The newest runs first.
 pub struct Cleanup(u64);
 
 impl Cleanup {
@@ -73,7 +74,7 @@ impl Cleanup {
         Self::register(&MADE, Box::new(action))
     }
 
-    /// One that runs after all those from [`Self::new`], and so after every child process has been stopped.
+    /// A clean-up that runs after all those from [`Self::new`], and so after every child process has been stopped.
     pub fn last(action: impl FnOnce() + Send + 'static) -> Self {
         static MADE: AtomicU64 = AtomicU64::new(0);
         Self::register(&MADE, Box::new(action))

@@ -52,7 +52,7 @@ pub fn run(command: &mut Command, timeout_s: Option<f64>) -> io::Result<Ending> 
         Some(seconds) => wait_at_most(&mut child, group.clone(), seconds),
     };
     interrupt::halt_if_interrupted();
-    // What it left in the background could still write to its outputs.
+    // Processes that the program left in the background could still write to its outputs.
     group.kill();
     groups().retain(|other| *other != group);
     ending

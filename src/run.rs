@@ -18,7 +18,7 @@ const MAX_REPAIRS: usize = 5;
 
 /// What the user asks of a run.
 pub struct Request<'a> {
-    /// The steps to run, with those that they need. If it is empty, all run.
+    /// The steps to run, along with the steps upstream of them. An empty list means all steps.
     pub steps: &'a [String],
     /// The steps that run even if they are cached.
     pub force: &'a [String],

@@ -8,7 +8,7 @@ use crate::text;
 pub struct Bound {
     pub keyword: &'static str,
     words: &'static str,
-    /// Takes the number and the limit.
+    /// Whether a number, the first argument, is within the limit, the second.
     pub holds: fn(f64, f64) -> bool,
 }
 
@@ -19,14 +19,14 @@ pub const BOUNDS: [Bound; 4] = [
     Bound { keyword: "maximum", words: "at most", holds: |number, limit| number <= limit },
 ];
 
-/// A schema's value for a keyword, or null. Among so few, a scan is several times quicker than a hash, and a sweep
-/// asks hundreds of times for each job.
+/// A schema's value for a keyword, or null. A schema has so few keywords that a scan is several times quicker than a
+/// hash lookup, and a sweep calls this hundreds of times for each job.
 pub fn get<'a>(schema: &'a Value, keyword: &str) -> &'a Value {
     let mut entries = schema.as_object().into_iter().flatten();
     entries.find(|(own, _)| *own == keyword).map_or(&Value::Null, |(_, value)| value)
 }
 
-/// The alternatives that a schema offers, but for null, which TOML cannot say.
+/// The alternatives that a schema offers, except null, which TOML does not have.
 pub fn branches(schema: &Value) -> impl Iterator<Item = &Value> {
     let listed = ["anyOf", "oneOf", "allOf"].into_iter().find_map(|keyword| get(schema, keyword).as_array());
     let is_null = |branch: &Value| get(branch, "type") == "null" || branch.get("const").is_some_and(Value::is_null);
@@ -59,7 +59,7 @@ pub fn is_required(schema: &Value, key: &str) -> bool {
     get(schema, "required").as_array().is_some_and(|keys| keys.iter().any(|required| required == key))
 }
 
-/// Such as "above 0 and at most 1".
+/// The bounds of a number in words, such as "above 0 and at most 1".
 pub fn range(schema: &Value) -> Option<String> {
     let worded =
         |bound: &Bound| Some(format!("{} {}", bound.words, text::number(schema.get(bound.keyword)?.as_f64()?)));

@@ -2,7 +2,7 @@
 //! interrupted. The logs of a command that succeeded are in its record.
 //!
 //! A running command writes to a slot in its process's workspace: `N.stdout`, `N.stderr`, and `N.job` with its key.
-//! Most logs stay empty, and making files costs a trivial job dearly, so the next job uses the slot again.
+//! Most logs stay empty, and creating files is slow compared with a trivial job, so the next job reuses the slot.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -44,7 +44,7 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    /// Whether the slot of a running attempt is still its own, so that what was just read from it is its output.
+    /// Whether a running attempt still has its slot. If not, what was just read from the logs may be another job's.
     pub fn holds_slot(&self) -> bool {
         key_in(&self.logs[0]) == Some(self.key)
     }
@@ -60,7 +60,8 @@ impl LogSlot<'_> {
         keep(self.store, &self.base, &self.key, AttemptState::Failed)
     }
 
-    /// The text has a fixed length and is written over the last, since truncating a file is slow.
+    /// Writes the job's key, or blanks, to the slot's `.job` file. The text is padded and overwrites the last, since
+    /// truncating a file is slow.
     fn label(&self, text: &str) -> io::Result<()> {
         let mut file =
             File::options().write(true).create(true).truncate(false).open(self.base.with_extension("job"))?;
@@ -106,7 +107,8 @@ impl Cache {
         attempts
     }
 
-    /// The attempt at a job that is running, or else the last one that gave no result. It may be taken from `in_slots`.
+    /// A job's running attempt, or else its last one that gave no result. `in_slots` is from
+    /// [`Self::attempts_in_slots`].
     pub fn last_attempt(&self, key: &Digest, in_slots: &[Attempt]) -> Option<Attempt> {
         let folder = self.path(Shelf::Attempts, key);
         let kept = modified(&folder).map(|time| Attempt {

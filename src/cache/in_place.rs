@@ -24,7 +24,7 @@ pub(super) struct Seen(Mutex<HashMap<Digest, PathBuf>>);
 pub struct Opened(Vec<(PathBuf, Digest, Stamp)>);
 
 impl Cache {
-    /// The digest of an input file, by which it can be found again.
+    /// Hashes an input file, and notes its path under the digest so that it can be found again.
     pub(super) fn add_source(&self, path: &Path) -> Result<Digest> {
         let (digest, _) = self.digest_of(path)?;
         self.note_place(&digest, &fs::canonicalize(path)?);

@@ -1,4 +1,5 @@
-//! One file with the digests and records that an experiment's last run read, so that the next opens none of them.
+//! The index: one file with the file digests and records that an experiment's last run read. It spares the next run
+//! from opening each of those files.
 //!
 //! Each entry holds the stamp of the file that it came from, and counts only while that file has the same stamp. So the
 //! index changes no answer, and one that is lost or out of date costs only time.
@@ -30,7 +31,7 @@ pub(super) struct Index {
 struct Entry<T> {
     stamp: Stamp,
     value: T,
-    /// Whether this run has asked for it. Only such entries are saved.
+    /// Whether this run has used the entry. Only such entries are saved.
     is_used: AtomicBool,
 }
 

@@ -18,7 +18,7 @@ pub struct JobArrays {
     pub outputs: Vec<Artifact>,
     /// The objects that hold the job's own arrays.
     written: Vec<Artifact>,
-    /// The content of the input files that the descriptions refer to.
+    /// The digests of the input files that the descriptions refer to.
     sources: Vec<Digest>,
 }
 
@@ -40,7 +40,7 @@ impl JobArrays {
         Ok(())
     }
 
-    /// Adds to a record what its descriptions cannot do without.
+    /// Adds to a record the objects and input files that its array descriptions refer to.
     pub fn complete(&self, mut record: Record) -> Record {
         record.outputs.extend(self.written.iter().cloned());
         record.sources.clone_from(&self.sources);
@@ -50,7 +50,7 @@ impl JobArrays {
 
 impl Drop for JobArrays {
     fn drop(&mut self) {
-        // Those that became objects are gone already.
+        // The files that were moved into the cache are gone already.
         self.scratch.iter().for_each(|path| drop(fs::remove_file(path)));
     }
 }

@@ -44,7 +44,8 @@ const LAYOUT: &str = "v1";
 pub struct Cache {
     store: Store,
     mode: Mode,
-    /// Once one object is found damaged, none is trusted on its size and time.
+    /// Whether a damaged object has been found. From then on, objects are hashed, and not trusted by their size and
+    /// time.
     suspect: AtomicBool,
     index: index::Index,
     seen: in_place::Seen,
@@ -108,7 +109,7 @@ impl Cache {
         self.store.root.parent().expect("the layout is a folder in the cache")
     }
 
-    /// Where cluster submissions keep their orders and logs, a folder each.
+    /// The folder that holds a folder of tasks and logs for each Slurm submission.
     pub fn submissions(&self) -> PathBuf {
         self.store.root.join("submissions")
     }
@@ -152,7 +153,7 @@ impl Cache {
         workspace::list(&self.store.root).iter().any(|process| process.is_running)
     }
 
-    /// Replaces a small file in one step.
+    /// Replaces a small file atomically.
     pub fn write(&self, shelf: Shelf, name: &Digest, content: &[u8]) -> Result<()> {
         let scratch = self.scratch()?;
         (self.destination().create(&scratch).and_then(|mut file| file.write_all(content)))

@@ -1,4 +1,4 @@
-//! Immutable files named by their content. Every read checks the name.
+//! Objects: immutable files named by the digest of their content. Every read checks the content against the name.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufReader, BufWriter, Read, Write};
@@ -50,20 +50,20 @@ impl Cache {
         self.store(name, |out| table.encode(out).with_context(|| self.unwritable()))
     }
 
-    /// Takes over a file at a path that [`Self::scratch`] gave.
+    /// Moves a file into the cache from a path that [`Self::scratch`] gave.
     pub fn store_file(&self, name: &str, path: &Path) -> Result<Artifact> {
         let mut intake = self.intake(path.parent().context("a scratch file is in a folder")?);
         let (artifact, _) = intake.add(name, path.file_name().unwrap_or_default().as_ref())?;
         intake.finish().map(|()| artifact)
     }
 
-    /// Begins to take over files from a folder that [`Self::scratch`] gave.
+    /// Begins to move files into the cache from a folder that [`Self::scratch`] gave.
     pub fn intake<'a>(&'a self, folder: &'a Path) -> Intake<'a> {
         Intake { cache: self, folder, own: Vec::new() }
     }
 
     fn admit(&self, scratch: &Path, sha256: &Digest) -> io::Result<()> {
-        // A sound copy stays, since a newer one would be hashed again for every record that shares it.
+        // An intact copy is not replaced, since every record that shares the object would hash a newer file again.
         if self.is_sound(sha256) { fs::remove_file(scratch) } else { self.shelve(scratch, Shelf::Objects, sha256) }
     }
 
@@ -90,7 +90,7 @@ impl Cache {
         Ok(bytes)
     }
 
-    /// On an error, what was written is not to be used.
+    /// Writes an object to `out`. After an error, what was written must not be used.
     pub fn copy(&self, digest: &Digest, out: &mut dyn Write) -> Result<()> {
         self.read(digest, |source, _| io::copy(source, out).map(drop))
     }
@@ -106,11 +106,12 @@ impl Cache {
         self.checked_path(digest).map(drop)
     }
 
-    /// The path of an object that has just been found sound, for a reader that needs a file and will not change it.
+    /// Checks an object's digest and returns its path, for a reader that needs a file and will not change it.
     pub fn checked_path(&self, digest: &Digest) -> Result<PathBuf> {
         if self.is_sound(digest) { Ok(self.path(Shelf::Objects, digest)) } else { Err(self.damaged(digest).into()) }
     }
 
+    /// The error for a damaged object. From now on, every lookup hashes the objects that it returns.
     pub(super) fn damaged(&self, digest: &Digest) -> Damaged {
         self.distrust();
         Damaged(*digest)

@@ -26,7 +26,7 @@ const MAX_FAULTS: usize = 3;
 
 pub struct ReadCache {
     place: Place,
-    /// What messages call it.
+    /// The location as messages show it, without secrets.
     name: String,
     tally: Mutex<Tally>,
 }
@@ -42,10 +42,10 @@ enum Place {
 
 #[derive(Default)]
 struct Tally {
-    /// The keys for which it had nothing of use. They are not asked for again.
+    /// The keys for which the read cache had no usable result. They are not asked for again.
     missed: HashSet<Digest>,
     taken: HashSet<Digest>,
-    /// Why each result that it listed could not be taken.
+    /// For each result that had a record but could not be copied, the cause.
     unusable: Vec<String>,
     /// The requests that have failed since the last one that was answered.
     faults: Vec<String>,
@@ -140,7 +140,7 @@ impl ReadCache {
         cache.store_file("", &scratch).map(drop)
     }
 
-    /// Whether an object seems to be there. A server is taken at its record's word.
+    /// Whether an object seems to be there. On a web server it is assumed to be, which saves a request.
     fn offers(&self, object: &Artifact) -> bool {
         let Place::Folder(folder) = &self.place else { return true };
         fs::metadata(folder.join(inner_path(Shelf::Objects, &object.sha256)))
@@ -203,12 +203,12 @@ impl Cache {
         self.read_cache.as_ref().is_some_and(|source| source.copy_object(digest, self).is_ok())
     }
 
-    /// Whether the read cache has known any of this run's jobs, so that it may well know the later ones too.
+    /// Whether the read cache has had a record for any of this run's jobs, so that it may well have the later ones too.
     pub fn expects_imports(&self) -> bool {
         self.read_cache.as_ref().is_some_and(|source| source.tally().has_had_records)
     }
 
-    /// What the user should hear of the read cache since this was last asked.
+    /// The lines that tell the user what was found in the read cache since the last call.
     pub fn read_cache_news(&self) -> Vec<String> {
         let Some(source @ ReadCache { name, place, .. }) = &self.read_cache else { return Vec::new() };
         let Tally { missed, taken, unusable, faults, .. } = std::mem::take(&mut *source.tally());

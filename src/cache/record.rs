@@ -1,7 +1,7 @@
-//! What the cache knows under a key.
+//! Records: what the cache stores under a key.
 //!
-//! A record's file has three lines: the format's name with a checksum, the [`Record`] as JSON, and the recipe, which is
-//! the text whose digest is the key. Its modification time is when a run last used it.
+//! A record's file has three lines: the format's name with a checksum, the [`Record`] as JSON, and the key text, whose
+//! digest is the key. Its modification time is when a run last used it.
 
 use std::fs::{self, File, Metadata};
 use std::io::Read;
@@ -18,13 +18,14 @@ use crate::kind::Message;
 use crate::platform::{self, Timekeeping};
 
 const FORMAT: &str = "spikerun-record-1 ";
-/// How far a record's time of last use may lag, which spares a run with nothing to do a write for every job.
+/// A record's time of last use is updated only when it is older than this. That spares a fully cached run a write for
+/// every job.
 pub(super) const USE_LAG: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
     pub key: Digest,
-    /// The object of an output that is a folder is its listing.
+    /// One object for each output. For a folder, the object is its listing.
     pub outputs: Vec<Artifact>,
     /// A command's `stdout` and `stderr`, unless they were empty.
     pub logs: Vec<Artifact>,
@@ -33,7 +34,7 @@ pub struct Record {
     /// The files in the outputs that are folders, each under the name of its output.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub members: Vec<Artifact>,
-    /// The content of the input files that an output describes in place of holding a copy.
+    /// The digests of the input files that an output refers to in place of holding a copy.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sources: Vec<Digest>,
     #[serde(default, skip_serializing_if = "Retention::is_kept")]
@@ -87,13 +88,14 @@ impl Record {
         self.artifacts().skip(dropped)
     }
 
-    /// The digests that the record keeps from being removed. A source is among the objects only if a job made it.
+    /// The digests of the objects that `gc` must keep along with this record. A source is an object only if a job made
+    /// it.
     pub fn held(&self) -> impl Iterator<Item = Digest> {
         let sources = self.sources.iter().filter(|_| self.retention != Retention::Dropped);
         self.required().map(|artifact| artifact.sha256).chain(sources.copied())
     }
 
-    /// The record and the recipe in a file's text, unless it is damaged.
+    /// The record and the key text in a file's content, unless it is damaged.
     pub(super) fn parse<'a>(key: &Digest, text: &'a str) -> Option<(Self, &'a str)> {
         let (checksum, body) = text.strip_prefix(FORMAT)?.split_once('\n')?;
         let (record, recipe) = body.split_once('\n').filter(|_| Digest::parse(checksum) == Some(Digest::of(body)))?;
@@ -123,7 +125,7 @@ impl Cache {
         self.read_record(key).is_some_and(|(record, _)| record.retention == Retention::Withdrawn)
     }
 
-    /// Marks a record, if there is one. A record that is withdrawn stays so until its job has run.
+    /// Sets the retention of a record, if there is one. A withdrawn record stays withdrawn until its job has run.
     pub fn set_retention(&self, key: &Digest, retention: Retention) -> Result<()> {
         let text = fs::read_to_string(self.path(Shelf::Records, key)).unwrap_or_default();
         let found = Record::parse(key, &text)
@@ -131,7 +133,7 @@ impl Cache {
         found.map_or(Ok(()), |(record, recipe)| self.commit(&Record { retention, ..record }, recipe))
     }
 
-    /// The recipe that a key was made from, even if its results are gone.
+    /// The text that a key is the digest of. It is there even if the record's objects are gone.
     pub fn recipe(&self, key: &Digest) -> Option<String> {
         let text = fs::read_to_string(self.path(Shelf::Records, key)).ok()?;
         Record::parse(key, &text).map(|(_, recipe)| recipe.to_owned())
@@ -143,7 +145,8 @@ impl Cache {
         self.write(Shelf::Records, &record.key, format!("{FORMAT}{}\n{body}", Digest::of(&body)).as_bytes())
     }
 
-    /// The objects that `make` stores, made only if this recipe has none yet.
+    /// Caches work that is not a job. The key text is the JSON of `identity`, and `make` is called only if that key has
+    /// no record yet.
     pub fn derive(
         &self,
         recipe: &impl Serialize,

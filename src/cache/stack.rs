@@ -1,4 +1,4 @@
-//! The stored tables of some jobs as one table, of which those that were left in their files are read in blocks.
+//! The tables of several jobs, stacked into one. Large arrays that were left in their files are read in blocks.
 
 use std::io::Write;
 use std::ops::Range;
@@ -70,7 +70,7 @@ impl<'a> Stack<'a> {
         })
     }
 
-    /// The table with only the first rows and channels of each array, whose numbers `wanted` gives.
+    /// The stacked table with each array cut short. `wanted` gives the number of rows and of channels to keep.
     fn excerpt(self, wanted: impl Fn(&ArrayTable) -> (usize, usize)) -> Result<Table> {
         let load = |(labels, part)| match part {
             Part::Loaded(table) => Ok((labels, table)),
@@ -88,7 +88,8 @@ impl<'a> Stack<'a> {
         if self.rows() == 0 || self.parts.iter().all(|(_, part)| matches!(part, Part::Loaded(_))) {
             return take(self.whole()?);
         }
-        // A block is stacked with none of the other jobs' rows, which gives it their columns and the types of the axes.
+        // Each block is stacked with empty copies of the other jobs' tables, so that all blocks have the same columns
+        // and types.
         let empty = |(labels, part): &(Vec<Value>, Part)| Ok((labels.clone(), part.load(0..0)?));
         let empties: Vec<(Vec<Value>, Table)> = self.parts.iter().map(empty).collect::<Result<_>>()?;
         let columns = table::stack(self.axes, empties.clone()).names().count();

@@ -18,12 +18,12 @@ const SMALL_BYTES: u64 = 1 << 16;
 /// Some file systems keep times as coarsely as two seconds, so a younger file could change again and keep its stamp.
 const COARSE_SETTLING_S: f64 = 3.0;
 const EXACT_SETTLING_S: f64 = 0.1;
-/// A write sets the file's times as it begins, and is taken to go on for at most as long as this rate implies.
+/// A write sets the file's times when it begins. It is assumed to go on at this rate or faster.
 const WRITTEN_BYTES_PER_S: f64 = 50e6;
 /// Part of the checksum of a remembered digest. Those of the first version were taken without flushing the file.
 const FORMAT_VERSION: u32 = 2;
 
-/// What changes when a file's content does.
+/// A file's size, inode and times. While they stay the same, its content is taken to be unchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stamp {
     pub bytes: u64,
@@ -38,7 +38,8 @@ impl Stamp {
         Self { bytes: metadata.len(), inode, modified, changed }
     }
 
-    /// Whether the two differ by no write. They may differ by a change of owner or permissions.
+    /// Whether the file has not been written since it had the stamp `earlier`. Its owner or permissions may have
+    /// changed.
     pub fn shows_no_write_since(&self, earlier: &Self) -> bool {
         Self { changed: earlier.changed, ..*self } == *earlier
     }
@@ -132,7 +133,8 @@ fn entry_name(path: &Path) -> io::Result<Digest> {
     Ok(Digest::of(fs::canonicalize(path)?.as_os_str().as_encoded_bytes()))
 }
 
-/// The last item is a checksum, since a damaged digest would name content that never was.
+/// A remembered digest as it is stored. The last item is a checksum, since a damaged digest would give a wrong cache
+/// key.
 fn entry(digest: Digest, stamp: Stamp) -> (Digest, Stamp, Digest) {
     (digest, stamp, Digest::of_json(&(FORMAT_VERSION, digest, stamp)))
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::digest::Digest;
 use crate::platform::Access;
 
-/// The folders whose entries are named by a digest.
+/// The folders of the cache whose entries are named by a digest.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shelf {
     /// Results, logs and downloads, by the digest of their content.

@@ -23,7 +23,7 @@ pub struct Amount {
 #[derive(Serialize)]
 pub struct Verification {
     pub files: usize,
-    /// These have been removed, unless `problems` says otherwise.
+    /// The damaged files. They have been removed, unless `problems` says otherwise.
     pub damaged: Vec<PathBuf>,
     /// A message for each file that could not be read or removed.
     pub problems: Vec<String>,
@@ -46,7 +46,7 @@ pub struct Collection {
     pub problems: Vec<String>,
 }
 
-/// A file of the cache, or a folder that goes as a whole.
+/// A file of the cache, or a folder that is kept or removed as a whole.
 struct Item {
     path: PathBuf,
     bytes: u64,
@@ -67,10 +67,10 @@ impl Item {
         Some(item)
     }
 
-    /// The error is a message for the user.
+    /// Removes the file or folder. The error is a message for the user.
     fn remove(&self) -> Result<(), String> {
         let removed = if self.is_folder {
-            // The files at the top say that a folder is whole, so they go first.
+            // The files at the top mark a folder as complete, so they are removed first.
             children(&self.path).for_each(|path| drop(fs::remove_file(path)));
             platform::remove_tree(&self.path)
         } else {
@@ -102,7 +102,7 @@ fn shelved(cache: &Cache, shelf: Shelf) -> Vec<(Digest, Item)> {
     children(&cache.store.root.join(shelf.folder())).flat_map(|folder| children(&folder)).filter_map(own).collect()
 }
 
-/// What no record needs, since it only saves time or explains a failure.
+/// The items that no record needs, since they only save time or explain a failure.
 fn aids(cache: &Cache) -> Vec<Item> {
     let shelves = [Shelf::Stamps, Shelf::Histories, Shelf::Indexes, Shelf::Attempts, Shelf::Environments];
     let is_own = |path: &PathBuf| path.file_name().and_then(|name| workspace::parse(name.to_str()?)).is_some();
@@ -111,7 +111,7 @@ fn aids(cache: &Cache) -> Vec<Item> {
     shelved.chain(folders.filter_map(Item::at)).collect()
 }
 
-/// The inner value is `None` if the record is damaged.
+/// Reads a record's file. It gives `None` if the record is damaged.
 fn read_record(key: &Digest, item: &Item) -> io::Result<Option<Record>> {
     let content = fs::read(&item.path)?;
     Ok(str::from_utf8(&content).ok().and_then(|text| Record::parse(key, text)).map(|(record, _)| record))

@@ -33,7 +33,8 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    /// Also makes the cache if need be, and tells the store what access to give to new files.
+    /// Creates this process's workspace, and the cache if need be. It also tells the store what access to give to new
+    /// files.
     pub fn create(store: &mut Store) -> io::Result<Self> {
         let (name, parent) = (fresh_name(), store.root.join(FOLDER));
         let path = parent.join(&name);

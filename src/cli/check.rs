@@ -24,7 +24,7 @@ pub fn check(files: &[PathBuf], update: bool, junit: Option<&Path>, work: &Work,
     let checked = run::run_each(files, &[], work, &request, global);
     let (mut status, mut suites) = (Status::Fine, Vec::new());
     match checked {
-        // The XML says so too, or a CI server would show the verdicts of an earlier run.
+        // The error goes into the JUnit file too, or a CI server would show the verdicts of an earlier run.
         Err(error) => {
             status = Status::of_error(&error);
             let verdicts = vec![Verdict::failure("the experiments run", format!("{error:#}"))];

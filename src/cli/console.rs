@@ -7,12 +7,12 @@ use anyhow::Result;
 
 use crate::text::url;
 
-/// Writes a line to stderr, without the secrets of any URL in it. If nobody is listening, the work goes on.
+/// Writes a line to stderr, without the secrets of any URL in it. A closed stderr is ignored.
 pub fn say(text: impl Display) {
     let _ = io::stderr().write_all(url::without_secrets(&format!("{text}\n")).as_bytes());
 }
 
-/// Writes to stdout. A reader that has seen enough, such as `head`, is no error.
+/// Writes to stdout. A reader that closes the pipe early, such as `head`, causes no error.
 pub fn write(content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     match content(&mut out).and_then(|()| Ok(out.flush()?)) {
@@ -28,7 +28,7 @@ pub fn print(text: impl Display) -> Result<()> {
     write(|out| Ok(writeln!(out, "{text}")?))
 }
 
-/// Text from a data file or a job, without the characters that would steer a terminal.
+/// Text from a data file or a job, with control characters replaced by spaces so that they cannot act on a terminal.
 pub fn plain(text: &str) -> String {
     text.replace(|character: char| character.is_control() && character != '\n', " ")
 }

@@ -61,12 +61,13 @@ struct Printer<'a> {
     has_headings: bool,
     /// The job and the log that the last text came from.
     last: Option<(JobId, usize)>,
+    /// Whether the last text printed did not end in a newline.
     is_in_line: bool,
 }
 
 struct Followed {
     job: JobId,
-    /// It is unknown until the jobs before it have results.
+    /// The job's cache key, which is unknown until the upstream jobs have results.
     key: Option<Digest>,
     /// How many bytes of each log have been printed.
     printed: [u64; 2],

@@ -42,7 +42,7 @@ impl Status {
         if is_fine { Self::Fine } else { Self::Failed }
     }
 
-    /// Shows an error, and says what it amounts to.
+    /// Prints an error, and returns the exit status for it.
     fn of_error(error: &anyhow::Error) -> Self {
         interrupt::halt_if_interrupted();
         match error.downcast_ref::<UsageError>() {

@@ -57,7 +57,7 @@ fn describe(name: &str, forecast: &Forecast) -> Vec<String> {
     lines
 }
 
-/// Names of steps and inputs hold nothing that either language would need escaped.
+/// The graph of steps in Mermaid or Dot. Names of steps and inputs have no characters that need escaping in either.
 fn draw(experiment: &Experiment, format: GraphFormat) -> String {
     let (mut nodes, mut edges) = (String::new(), String::new());
     for (StepId(index), step) in experiment.steps.iter_enumerated() {

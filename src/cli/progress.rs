@@ -22,14 +22,14 @@ const MAX_FAILURES_SHOWN: usize = 20;
 
 pub struct Progress<'a> {
     plan: &'a Plan<'a>,
-    /// `None` where stderr is no terminal.
+    /// The progress bars, if stderr is a terminal that can show them.
     bars: Option<MultiProgress>,
     tally: Mutex<Tally>,
     start: Instant,
 }
 
 struct Tally {
-    /// For each step, the jobs that were pending, and those that still are.
+    /// For each step, how many jobs were pending at the start, and how many still are.
     steps: ById<StepId, (usize, usize)>,
     running: HashMap<JobId, (Instant, Option<ProgressBar>)>,
     overall: Option<ProgressBar>,

@@ -17,7 +17,7 @@ use crate::steps::REGISTRY;
 
 const MAX_TASKS: usize = 500;
 
-/// What the user was told of one experiment.
+/// The outcome of one experiment, after it has been printed.
 pub struct Shown {
     pub name: String,
     pub status: Status,
@@ -43,7 +43,7 @@ fn show_warnings(experiment: &Experiment) {
     }
 }
 
-/// Reads one experiment without a word. `settings` and `only` are the arguments of `--set` and `--only`.
+/// Reads one experiment without showing its warnings. `settings` and `only` are the arguments of `--set` and `--only`.
 pub fn load_quietly(file: &Path, settings: &[String], only: &[String], global: &Global) -> Result<Experiment> {
     Ok(with_loader(settings, only, global, |loader| Experiment::load(file, loader))?)
 }

@@ -102,7 +102,7 @@ fn allow_placeholders(schema: &mut Value) {
     }
 }
 
-/// Says what the program does: unknown keys are refused, and one with a default may be left out.
+/// Makes the schema agree with the program: unknown keys are refused, and a key with a default may be left out.
 fn tidy(schema: &mut Value) {
     match schema {
         Value::Array(items) => items.iter_mut().for_each(tidy),

@@ -13,7 +13,7 @@ use crate::{schema, text};
 const DEFAULT_WIDTH: usize = 80;
 const MAX_WIDTH: usize = 100;
 
-/// All that is said of one kind.
+/// The reference entry of one kind of step.
 pub struct Entry {
     pub name: &'static str,
     pub schema: Value,

@@ -67,7 +67,8 @@ struct Alike<'a> {
     jobs: Vec<JobId>,
 }
 
-/// Jobs' notes and warnings are shown on every run, cached or not. One stands for all that are like it.
+/// Prints the jobs' notes and warnings, whether the jobs ran or were cached. Of messages that differ only in their
+/// numbers, the first is printed with a count of the rest.
 pub fn show_messages(outputs: &RunResults) {
     let plan = outputs.plan;
     let mut groups: IndexMap<(bool, String), Alike> = IndexMap::new();
@@ -104,7 +105,7 @@ pub fn show_messages(outputs: &RunResults) {
     }
 }
 
-/// Names every job that failed. Jobs that failed in the same words share them.
+/// Prints every job that failed. Jobs with the same error are listed together.
 pub fn show_failures(plan: &Plan, states: &JobStates) {
     let mut causes: IndexMap<(bool, &str), Vec<JobId>> = IndexMap::new();
     for (job, failure) in states.failures() {

@@ -18,11 +18,11 @@ pub struct Budget {
 #[derive(Default)]
 struct Tally {
     claimed: f64,
-    /// The claims that hold something and are not waiting for more.
+    /// The number of claims that hold something and are not waiting for more.
     active: usize,
 }
 
-/// What one job holds, until it is dropped.
+/// One job's share of the budget, which is freed when this is dropped.
 pub struct Claim<'a> {
     pub budget: &'a Budget,
     amount: f64,
@@ -35,7 +35,7 @@ impl Budget {
         Self { total, tally: Mutex::default(), freed: Condvar::new() }
     }
 
-    /// In bytes, within the limits that a container, Slurm or `ulimit` has set.
+    /// The memory in bytes that jobs may use, within the limits that a container, Slurm or `ulimit` has set.
     pub fn of_memory() -> Self {
         let limits = control_group_limits().into_iter().chain(free_address_space());
         Self::new(limits.fold(platform::installed_bytes().max(1e9), f64::min) * MEMORY_SHARE)
@@ -47,7 +47,8 @@ impl Budget {
 }
 
 impl Claim<'_> {
-    /// Waits until `more` is free. If every other holder is waiting too, it goes ahead, or they would wait for ever.
+    /// Waits until `more` is free, and claims it. If every other holder is waiting too, it exceeds the budget to avoid
+    /// a deadlock.
     pub fn grow(&mut self, more: f64) {
         if more <= 0.0 {
             return;
@@ -75,7 +76,8 @@ impl Drop for Claim<'_> {
 
 /// What `ulimit -v` and `ulimit -d` leave for this process to allocate, if either is set.
 fn free_address_space() -> Option<f64> {
-    /// The allocator sets this much aside for each thread, and a job's thread has a helper beside it.
+    /// The allocator reserves about 70 MB of address space for each thread, and each job has its own thread and one of
+    /// rayon's.
     const BYTES_PER_JOB: f64 = 2.0 * 70e6;
     let number = |file: &str, line: &str| -> Option<f64> {
         let text = fs::read_to_string(file).ok()?;

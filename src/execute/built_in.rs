@@ -37,7 +37,7 @@ pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, watch: &
     let context = Context::new(&host, &job.inputs);
     let files: Vec<_> = job.spec.files.iter().map(|(_, file)| &**file).collect();
     let outcome = while_unchanged(&files, cache, || (kind.run)(&parameters, &context));
-    // However the step worded it or worked round it, damage must reach the scheduler as such.
+    // The scheduler must learn of a damaged input, even if the step reworded or ignored the error.
     if let Some(damage) = host.damage.get() {
         bail!(*damage);
     }

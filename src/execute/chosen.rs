@@ -14,9 +14,9 @@ use crate::{table, text};
 /// A job in which each `{ from, column }` is replaced by its value.
 pub(super) struct Filled {
     pub job: Job,
-    /// Says which values those are.
+    /// The note that tells the user which values were chosen.
     pub note: Message,
-    /// Names the work by the values, and not by the whole tables that they come from.
+    /// The text of a second cache key, which has the chosen values in place of the whole tables that they come from.
     recipe: String,
 }
 
@@ -35,7 +35,7 @@ impl Filled {
     }
 }
 
-/// `None` if the job has no such parameter.
+/// Reads the job's chosen parameters from their tables. It gives `None` if the job has none.
 pub(super) fn fill(job: &Job, action: Action, cache: &Cache) -> Result<Option<Filled>> {
     if !job.spec.parameters.get().contains(chosen::COLUMNS) {
         return Ok(None);

@@ -50,18 +50,19 @@ fn is_final(error: &anyhow::Error) -> bool {
     error.is::<Damaged>() || error.is::<Changed>()
 }
 
-/// One run of a command, in a fresh folder that goes when this is dropped.
+/// One run of a command, in a fresh folder that is removed when this is dropped.
 struct Attempt<'a> {
     job: &'a Job,
     command: &'a Command,
     cache: &'a Cache,
     folder: PathBuf,
-    /// Whether no retry follows if it fails.
+    /// Whether this is the last attempt that `retries` allows.
     is_last: bool,
 }
 
 impl Attempt<'_> {
-    /// Outputs that cannot be converted are kept under the key `unconverted`, if there is one.
+    /// Runs the command and stores its outputs. If one cannot be converted to a table, they are all kept under the key
+    /// `unconverted`, if that is given.
     fn run(&self, unconverted: Option<&CacheKey>) -> Result<Record> {
         let Self { job, command, cache, folder, .. } = self;
         cache.create_folder(folder).with_context(|| format!("cannot make the job's folder {}", folder.display()))?;
@@ -149,7 +150,7 @@ impl Attempt<'_> {
         Ok(Record { logs: store_logs(slot, |name, path| cache.store_file(name, path))?, ..record })
     }
 
-    /// Stores the outputs as they were written, and says so.
+    /// Stores the outputs as they were written, and returns the advice to add to the error.
     fn keep_unconverted(&self, slot: &LogSlot, key: &CacheKey) -> Result<String> {
         let Self { command, cache, folder, .. } = self;
         let mut record = Record::new(Digest::of_json(key), Vec::new());
@@ -175,7 +176,7 @@ fn store_logs(slot: &LogSlot, store: impl Fn(&str, &Path) -> Result<Artifact>) -
     written.map(|(name, path)| store(name, &path)).collect()
 }
 
-/// Where each log is kept, and how it ends.
+/// The path and the last lines of each log, for an error message.
 fn describe_logs(logs: &[PathBuf; 2]) -> String {
     let describe = |(name, path): (&str, &PathBuf)| {
         let (mut file, mut end) = (File::open(path).ok()?, Vec::new());

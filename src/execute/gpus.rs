@@ -10,7 +10,7 @@ pub struct Gpus {
 }
 
 impl Gpus {
-    /// The devices in `CUDA_VISIBLE_DEVICES`, or else those that `nvidia-smi` lists. With neither, nothing is known.
+    /// The devices in `CUDA_VISIBLE_DEVICES`, or else those that `nvidia-smi` lists, or `None` if neither is there.
     pub fn find() -> Option<Self> {
         let names: Vec<String> = match std::env::var("CUDA_VISIBLE_DEVICES") {
             // CUDA ignores an invalid index, such as -1, and all that follow it.

@@ -19,7 +19,7 @@ const STACK_BYTES: usize = 16 << 20;
 
 struct Queue<'l, 'a> {
     states: &'l mut JobStates<'a>,
-    /// The key of each job that a thread is working on, with the other jobs that have it and wait for its result.
+    /// The key of each running job, with the other jobs that have the same key and wait for its result.
     in_hand: HashMap<Digest, Vec<JobId>>,
     /// The machine's GPUs, if any job asks for some.
     gpus: Option<Gpus>,
@@ -79,7 +79,7 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
         }
     }
 
-    /// Waits for a job, and says whether it is forced. `None` when no more will come.
+    /// Waits for the next job to run, and says whether it is forced. It gives `None` when no more will come.
     fn next(&self) -> Option<(JobId, Job, bool)> {
         let mut queue = self.queue();
         while self.execution.options.keep_going || !queue.states.has_failed() {

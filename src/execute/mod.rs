@@ -33,7 +33,7 @@ pub struct Options {
     pub wanted: ById<StepId, bool>,
     /// For each step, whether its jobs run even if they are cached.
     pub forced: ById<StepId, bool>,
-    /// From the command line. They go before those of the experiment.
+    /// The resources given on the command line. They override those in the experiment.
     pub resources: Resources,
 }
 
@@ -43,7 +43,7 @@ pub enum Executor {
     Slurm { max_tasks: usize },
 }
 
-/// Whoever shows a run to the user.
+/// Receives the events of a run, to show them to the user.
 pub trait Observer: Sync {
     /// The cache has been consulted, and the jobs that are still pending are about to be done.
     fn begin(&self, states: &JobStates);
@@ -64,7 +64,7 @@ pub struct Execution<'a> {
 }
 
 impl<'a> Execution<'a> {
-    /// Does every wanted job that it can. `earlier` is what a pass left whose results proved to be damaged.
+    /// Runs every wanted job that can run. When the run starts over because of damage, `earlier` has the states so far.
     pub fn run_jobs(&self, earlier: Option<JobStates<'a>>) -> Result<JobStates<'a>> {
         if earlier.is_none() && self.options.forced.contains(&true) {
             self.withdraw_forced()?;
@@ -82,12 +82,12 @@ impl<'a> Execution<'a> {
         Ok(states)
     }
 
-    /// Withdraws the cached results of the forced jobs, so that the request outlasts this run, however that ends.
+    /// Marks the cached results of the forced jobs as withdrawn, so that they still run if this run is interrupted.
     fn withdraw_forced(&self) -> Result<()> {
         let Self { plan, cache, options, .. } = *self;
         let (statuses, history) = (plan::look_up_all(plan, cache, |_, _| false), History::load(plan, cache));
         for step in plan.experiment.steps.keys().filter(|&step| options.forced[step] && options.wanted[step]) {
-            // A key that waits for an earlier job may well turn out to be that of the last run.
+            // If a job's key is not known yet, it may well turn out to be the same as in the last run.
             let last_key = history.last_keys(plan, step);
             let mut keys = plan.jobs(step).filter_map(|job| statuses[job].key().or_else(|| last_key(job)));
             keys.try_for_each(|key| cache.set_retention(&key, Retention::Withdrawn))?;
@@ -95,6 +95,7 @@ impl<'a> Execution<'a> {
         Ok(())
     }
 
+    /// Looks every job up in the cache, and runs those that are missing.
     fn pass(&self, earlier: Option<JobStates<'a>>) -> Result<JobStates<'a>> {
         let statuses = plan::look_up_all(self.plan, self.cache, |job, key| self.is_forced(job, key, earlier.as_ref()));
         let mut states = JobStates::new(self.plan, self.cache, statuses, &self.options.wanted, earlier);
@@ -123,7 +124,7 @@ impl<'a> Execution<'a> {
         state
     }
 
-    /// A forced job runs once, however many jobs share its key.
+    /// Whether a job must run even if it is cached. Of several forced jobs with the same key, only the first does.
     fn is_forced(&self, job: JobId, key: &Digest, states: Option<&JobStates>) -> bool {
         self.options.forced[self.plan.step_id(job)] && !states.is_some_and(|states| states.has_run(key))
     }

@@ -14,7 +14,7 @@ use crate::plan::{CacheKey, Job};
 use crate::platform;
 use crate::{table, text};
 
-/// The key of the job's outputs as they were written, if any of them could be a table.
+/// The cache key for the job's outputs before their conversion to tables, if any of them could be a table.
 pub fn unconverted_key(job: &Job, command: &Command) -> Result<Option<CacheKey>> {
     let bare = |output: &CommandOutput| CommandOutput::Path(output.path().to_owned());
     if !command.outputs.values().any(|output| bare(output).output_type().is_table()) {
@@ -53,7 +53,7 @@ pub fn add_tables(folder: &Path, command: &Command, record: &mut Record, cache: 
     tables.try_for_each(|(name, output)| add_table(name, output, &folder.join(output.path()), record, cache))
 }
 
-/// Adds to `record`, as they were written, the outputs that it lacks.
+/// Adds each output that `record` still lacks, without converting it.
 pub fn add_rest(folder: &Path, command: &Command, record: &mut Record, cache: &Cache) -> Result<()> {
     let mut intake = cache.intake(folder);
     for (name, output) in &command.outputs {
@@ -69,7 +69,7 @@ pub fn add_rest(folder: &Path, command: &Command, record: &mut Record, cache: &C
     intake.finish()
 }
 
-/// The job's result, from the record of its outputs as they were written.
+/// Makes the job's result by converting the outputs that an earlier run stored unconverted.
 pub fn convert_stored(job: &Job, command: &Command, unconverted: &Record, cache: &Cache) -> Result<Record> {
     let mut record = Record { key: job.key, outputs: Vec::new(), ..unconverted.clone() };
     let mut plain = Vec::new();

@@ -21,18 +21,19 @@ use crate::table::{self, Column, Table};
 /// A file up to this size is copied through memory, where it is hashed.
 const SMALL_BYTES: u64 = 1 << 16;
 
+/// What has been put in a command's folder.
 #[derive(Default)]
 pub struct Stage<'a> {
     /// The path for each placeholder, such as `inputs.spikes`.
     pub paths: HashMap<String, String>,
     /// For an input of gathered plain files, whose path is a folder: the files in sweep order.
     pub members: HashMap<String, Vec<String>>,
-    /// The files that the command reaches where they lie.
+    /// The files that the command uses directly, and not as copies.
     pub in_place: Vec<&'a InputFile>,
 }
 
 impl Stage<'_> {
-    /// Files lie side by side under their own names, so that one script can import another.
+    /// Chooses the path for a file. Files share one folder and keep their names, so that one script can import another.
     fn place_file(&mut self, folder: &Path, key: &str, name: &str) -> io::Result<PathBuf> {
         let is_taken = self.paths.values().any(|taken| taken.strip_prefix("spikerun-files/") == Some(name));
         let parent = if is_taken { format!("spikerun-files-{key}") } else { "spikerun-files".to_owned() };
@@ -87,8 +88,8 @@ pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache
 
 /// The paths at which a built-in job reads its files, until this is dropped.
 ///
-/// A single file is read where it lies. A folder is a tree of links to the files in its listing, so that the reader
-/// sees nothing that is not in the key.
+/// A single file is read in place. For a folder, a tree of links to the listed files is made, so that the reader sees
+/// nothing that is not in the cache key.
 pub struct Views<'a> {
     cache: &'a Cache,
     made: Vec<PathBuf>,
@@ -109,7 +110,7 @@ impl<'a> Views<'a> {
         })
     }
 
-    /// The output of another step that the file key `key` takes.
+    /// The path of the other step's output that the file key `key` takes.
     pub fn of_output(&mut self, job: &Job, key: &str, name: &str) -> Result<PathBuf> {
         let ((input, supplied), cache) = (taken(job, key)?, self.cache);
         if let (OutputType::File(_), [part]) = (&input.output_type, &supplied.parts[..]) {

@@ -16,7 +16,7 @@ use crate::plan::{self, CacheStatus, Job, JobSpec, Plan};
 
 #[derive(Clone)]
 pub enum State {
-    /// It has no result. At the end of a run, that means that it was skipped.
+    /// The job has no result yet. At the end of a run, that means that it was skipped.
     Pending,
     Cached(Arc<Record>),
     Ran(Arc<Record>),
@@ -28,7 +28,7 @@ pub struct Failure {
     pub message: String,
     /// Whether the cause is a damaged input, which can be computed again.
     pub is_damage: bool,
-    /// The spot in the step's text that caused it, if one did.
+    /// The position in the step's text that caused the failure, if there is one.
     pub mistake: Option<TextMistake>,
 }
 
@@ -51,7 +51,7 @@ pub struct JobStates<'a> {
     plan: &'a Plan<'a>,
     wanted: &'a ById<StepId, bool>,
     pub all: ById<JobId, State>,
-    /// For each job, how many of its inputs' parts have no result yet.
+    /// For each job, the number of upstream results that it still waits for.
     waiting: ById<JobId, u32>,
     /// The jobs that failed and were allowed to, and those that therefore have nothing to read.
     left_out: HashSet<JobId>,
@@ -60,8 +60,9 @@ pub struct JobStates<'a> {
     /// The temporary jobs that count as cached although their outputs are gone. No job that reads them can start.
     dropped: HashSet<JobId>,
     dropper: Dropper<'a>,
-    /// Whether this pass began with outputs dropped, and whether any job has finished in it.
+    /// Whether any temporary outputs were missing when this pass began.
     had_dropped: bool,
+    /// Whether any job has finished in this pass.
     has_finished_any: bool,
     keys_run: HashSet<Digest>,
     has_failed: bool,
@@ -166,7 +167,7 @@ impl<'a> JobStates<'a> {
         self.dropper.remove_spent();
     }
 
-    /// Removes the temporary outputs that no job needs any more. No job may be at work.
+    /// Removes the temporary outputs that no job needs any more. No job may be running.
     pub(super) fn drop_temporary(&mut self) {
         self.dropper.finish(&self.all, |job| self.wanted[self.plan.step_id(job)]);
     }
@@ -195,7 +196,7 @@ impl<'a> JobStates<'a> {
             .find(|&job| matches!(self.all[job], State::Pending))
     }
 
-    /// The job without the gathered parts that are left out so far.
+    /// The job's description, without the gathered jobs that have been left out so far.
     pub(super) fn spec(&self, job: JobId) -> JobSpec {
         if self.left_out.is_empty() || !self.plan.is_fed_without(job, |source| self.left_out.contains(&source)) {
             return self.plan.spec(job);
@@ -203,7 +204,7 @@ impl<'a> JobStates<'a> {
         self.plan.spec_without(job, |source| self.left_out.contains(&source))
     }
 
-    /// `None` while one of its inputs has no result.
+    /// The job with its inputs and key, or `None` while one of its inputs has no result.
     pub fn resolve(&self, job: JobId) -> Option<Job> {
         self.spec(job).resolve(|source| self.all[source].record().map(Arc::as_ref))
     }
@@ -224,7 +225,8 @@ impl<'a> JobStates<'a> {
         }
     }
 
-    /// Lets the jobs after this one stop waiting for it. One that is left with nothing to read is left out in turn.
+    /// Tells the dependents of a job that it has finished or is left out. A dependent that then has nothing to read is
+    /// left out too.
     fn release_downstream(&mut self, job: JobId) {
         let (plan, mut settled) = (self.plan, vec![job]);
         while let Some(job) = settled.pop() {

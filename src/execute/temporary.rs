@@ -13,8 +13,8 @@ use crate::digest::Digest;
 use crate::id::{ById, JobId};
 use crate::plan::Plan;
 
-/// A smaller object waits for the end of the run. It frees little room, and a job that is still at work could well be
-/// storing the same bytes.
+/// Objects above this size are removed as soon as possible, and smaller ones at the end of the run. A small one frees
+/// little room, and a running job could well be storing the same bytes.
 const PROMPT_BYTES: u64 = 1 << 16;
 
 pub struct Dropper<'a> {
@@ -24,7 +24,7 @@ pub struct Dropper<'a> {
     holders: Option<HashMap<Digest, HashSet<Digest>>>,
     /// The objects of dropped records that have not been removed yet.
     leftovers: Vec<Digest>,
-    /// The large ones among them, which need not wait for the end of the run.
+    /// The large objects of dropped records, which need not wait for the end of the run.
     spent: Vec<Digest>,
     /// For each job that runs again because its dropped outputs are needed, the record that it had.
     revived: HashMap<JobId, Arc<Record>>,
@@ -40,7 +40,7 @@ impl<'a> Dropper<'a> {
         self.revived = revived;
     }
 
-    /// Marks the large outputs that `job`, which has just got its result, was the last to need.
+    /// Called when `job` has finished. Marks for removal the large temporary outputs that it was the last to need.
     pub fn after(&mut self, job: JobId, states: &ById<JobId, State>) {
         let plan = self.plan;
         if let (Some(holders), Some(record)) = (&mut self.holders, states[job].record()) {
@@ -50,7 +50,7 @@ impl<'a> Dropper<'a> {
         for source in sources {
             let Some(record) = states[source].record().filter(|_| self.is_done_with(source, states)) else { continue };
             let has_key = |other: &JobId| states[*other].record().is_some_and(|other| other.key == record.key);
-            // If it came out otherwise this time, the readers that seemed to be done will have to run again.
+            // If the job gave different outputs this time, the readers that seemed to be done will have to run again.
             let digests = |record: &Record| record.outputs.iter().map(|output| output.sha256).collect::<Vec<_>>();
             let is_as_before = self.revived.get(&source).is_none_or(|before| digests(before) == digests(record));
             if is_as_before
@@ -73,7 +73,7 @@ impl<'a> Dropper<'a> {
         self.remove(spent);
     }
 
-    /// Drops all that no job needs any more. No job may be at work.
+    /// Removes all temporary outputs that no job needs any more. No job may be running.
     pub fn finish(&mut self, states: &ById<JobId, State>, is_wanted: impl Fn(JobId) -> bool) {
         if !self.plan.experiment.steps.iter().any(|step| step.is_temporary) {
             return;
@@ -88,13 +88,15 @@ impl<'a> Dropper<'a> {
         self.remove_spent();
     }
 
+    /// Whether a job is temporary, and every job that reads its outputs has a result.
     fn is_done_with(&self, job: JobId, states: &ById<JobId, State>) -> bool {
         self.plan.step(job).is_temporary
             && !self.plan.has_readers_left_out(job)
             && self.plan.downstream(job).all(|reader| states[reader].record().is_some())
     }
 
-    /// The record is marked before its objects go, so that a kill between the two does not look like damage.
+    /// Marks a record as dropped, and queues its objects for removal. In this order, a kill in between does not look
+    /// like damage.
     fn mark(&mut self, record: &Record) {
         let cache = self.cache;
         if record.retention != Retention::Kept

@@ -11,33 +11,35 @@ pub type Axes = ById<AxisId, Axis>;
 
 pub struct Axis {
     pub name: String,
-    /// What tables and messages call each value. There are none if the axis has a mistake.
+    /// The name of each value in tables and messages. An axis with a mistake has no labels.
     pub labels: Vec<Value>,
-    /// What placeholders draw on, one for each label. An axis of groups has none.
+    /// The value behind each label, from which placeholders are filled. An axis of groups has none.
     pub(super) values: Vec<Value>,
     pub(super) shape: Shape,
     /// The fields that any of its values has, in order of first appearance.
     fields: IndexSet<String>,
 }
 
+/// What kind of values an axis has.
 pub(super) enum Shape {
     Values,
-    /// Each value is a table that the experiment spells out, and a bare placeholder is its `name`.
+    /// Each value is a table written in the experiment, and `{AXIS}` stands for its `name`.
     Records,
-    /// Each value is a row of the sample sheet with this name, and a bare placeholder is its label.
+    /// Each value is a row of the sample sheet with this file name, and `{AXIS}` stands for its label.
     Sheet(String),
-    /// Each value is a table that has a `path`, which a bare placeholder stands for. This holds the named parts of each
-    /// path as they are spelt there.
+    /// Each value is a matched file, and `{AXIS}` stands for its path. The list holds the named parts of each path as
+    /// text.
     Files(Vec<Map<String, Value>>),
     /// The axis that `per` makes: each label is one value of a field of another axis.
     Groups(Groups),
 }
 
+/// How `per` divides the values of a swept axis by one field, such as sessions by animal.
 pub(super) struct Groups {
     /// The axis whose values are grouped.
     pub axis: AxisId,
     pub field: String,
-    /// The group of each value of that axis.
+    /// The group of each value of the grouped axis.
     pub group_of: Vec<usize>,
     /// The values in each group.
     pub members: Vec<Vec<usize>>,
@@ -91,7 +93,7 @@ impl Axis {
         matches!(self.shape, Shape::Records | Shape::Sheet(_) | Shape::Files(_))
     }
 
-    /// Whether its fields were read from text, which does not say whether `7` is a number or a name.
+    /// Whether the fields were read from text, which does not say whether `7` is a number or a name.
     pub(super) fn has_guessed_types(&self) -> bool {
         matches!(self.shape, Shape::Sheet(_) | Shape::Files(_))
     }

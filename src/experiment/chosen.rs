@@ -1,4 +1,4 @@
-//! Parameters that a step chose: `{ from = "best.table", column = "bin_ms" }`.
+//! Chosen parameters, whose values come from an earlier step's result: `{ from = "best.table", column = "bin_ms" }`.
 //!
 //! The table is an input of the job, and so is in its key. The parameters hold a stand-in for each choice, and under
 //! [`COLUMNS`] the column that each takes. The stand-ins are replaced when the job runs.

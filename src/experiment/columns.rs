@@ -1,4 +1,4 @@
-//! Finding, before any job runs, the columns that a report block or a check names in vain.
+//! Finding, before any job runs, the columns that a report block or a check names but that its table will not have.
 //!
 //! A built-in output's description names its columns. Those of a file, a query or a command are known only once the
 //! step has run, so a mistake in them is found then.
@@ -9,7 +9,8 @@ use crate::id::StepId;
 use crate::kind::OtherColumns;
 use crate::text;
 
-/// The experiment must have no other mistake, so that its blocks and checks stand where the file has them.
+/// Reports each unknown column. The experiment must have no other mistake, since a block or check with a mistake is
+/// left out of its list, and the positions of the rest would then be wrong.
 pub fn find_unknown(experiment: &Experiment, mistakes: &mut Mistakes) {
     let steps = experiment.step_index();
     let mut require = |reference: &str, named: Vec<(&str, &str)>, place: KeyPath| {

@@ -54,6 +54,7 @@ pub fn environment_of(program: &Path) -> Option<&Path> {
     program.parent()?.parent().filter(is_environment)
 }
 
+/// Reports the mistakes in a command's placeholders, variables and outputs.
 pub fn check(command: &Command, draft: &Draft, place: &KeyPath, mistakes: &mut Mistakes) {
     for name in command.run.iter().chain(command.env.values()).flat_map(|text| names(text)) {
         if name.strip_prefix("files.").is_some_and(|key| !command.files.contains_key(key)) {
@@ -95,7 +96,7 @@ pub fn version(
     let arguments = command.version.as_ref()?;
     let value = |name: &str| {
         if name.starts_with("resources.") {
-            // What a job asks for must not reach its key by way of what `version` prints.
+            // The output of `version` is in the cache key and resources are not, so they get a fixed value here.
             return Some("1".to_owned());
         }
         let (_, id) = files.iter().find(|(key, _)| name.strip_prefix("files.") == Some(key))?;
@@ -113,6 +114,7 @@ pub fn version(
     }))
 }
 
+/// The names of the placeholders in a text.
 fn names(text: &str) -> impl Iterator<Item = &str> {
     let pieces = placeholder::split(text).unwrap_or_default().into_iter();
     pieces.filter_map(|piece| if let placeholder::Piece::Name(name) = piece { Some(name) } else { None })

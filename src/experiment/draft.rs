@@ -51,8 +51,9 @@ pub enum PublishAs {
     ByOutput(BTreeMap<String, String>),
 }
 
+/// A step whose table has been read, but whose references and placeholders are not resolved yet.
 pub struct Draft {
-    /// Its links, inherited axes and variants are yet to come.
+    /// The step so far. Its links, inherited axes and variants are added later.
     pub step: Step,
     pub gather: Option<Vec<String>>,
     pub per: Vec<String>,
@@ -112,7 +113,7 @@ pub fn of_sweep_tables(root: &Value, axes: &Axes, registry: &Registry) -> Option
     })
 }
 
-/// `None` if not even the step's kind is known.
+/// Reads one step's table. It gives `None` if the step has no valid `kind`.
 pub fn read(
     name: &str,
     value: &Value,
@@ -223,7 +224,7 @@ fn read_kind(
     found
 }
 
-/// Advice for a name that is no kind's, and may be a method's.
+/// Advice for an unknown `kind`. The user may have written the name of a method.
 pub fn suggest_kind(name: &str, registry: &Registry) -> String {
     let has_method = |action: &Action| {
         let schema = action.schema();
@@ -261,6 +262,7 @@ fn outputs(action: Action, step: &Value, place: &KeyPath, mistakes: &mut Mistake
     ports
 }
 
+/// The inputs of a step that name other steps.
 fn references(action: Action, table: &Map<String, Value>, place: &KeyPath, mistakes: &mut Mistakes) -> Vec<Reference> {
     if action.has_named_inputs() {
         let takes = if action.is_command() { Takes::AnyOutput } else { Takes::AnyTable };
@@ -309,6 +311,7 @@ fn file_references(action: Action, table: &Map<String, Value>, schema: &Value, p
     keys.into_iter().flatten().filter_map(reference).collect()
 }
 
+/// The step's keys as the report shows them: with defaults, and without the keys that its method does not use.
 fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value) -> Map<String, Value> {
     let inputs = references.iter().filter(|reference| matches!(reference.takes, Takes::Declared(_)));
     let mut written: Map<String, Value> =
@@ -328,7 +331,7 @@ fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value)
     written
 }
 
-/// Whether the key with this schema is used by `method`, or by any method along with another key that `table` has.
+/// Whether a key has any effect: either `method` uses it, or `table` has the key that its `x-used-with` names.
 pub fn is_used(property: &Value, method: &Value, table: &Map<String, Value>) -> bool {
     schema::get(property, "x-methods").as_array().is_none_or(|methods| methods.contains(method))
         || schema::get(property, "x-used-with").as_str().is_some_and(|key| table.contains_key(key))

@@ -14,6 +14,7 @@ use crate::text;
 const CONTEXT_CHARACTERS: usize = 80;
 
 impl Mistakes {
+    /// Fails with all the mistakes, each shown at its line, if there are any.
     pub fn verdict(self, source: &Source) -> Result<(), UsageError> {
         if self.entries.is_empty() {
             return Ok(());
@@ -49,6 +50,7 @@ fn render(entries: &[Entry], severity: &str, source: &Source) -> String {
     shown.into_iter().map(|(_, text)| text).collect()
 }
 
+/// The lines that show where a mistake inside a step's text is.
 pub(super) fn of_text(source: &Source, step: &KeyPath, mistake: &TextMistake) -> String {
     locate(&Target::in_text(step, mistake), source, &DeTable::parse_recoverable(&source.text).0.into_inner()).1
 }

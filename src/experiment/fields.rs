@@ -18,7 +18,7 @@ pub struct Field<'a> {
     pub name: &'a str,
 }
 
-/// What a name selects or groups jobs by.
+/// What a name in `where`, `per`, `gather` or `--only` stands for.
 #[derive(Clone, Copy)]
 pub enum Property<'a> {
     /// The labels of this swept axis.
@@ -44,7 +44,7 @@ pub fn swept_axis(axes: &Axes, name: &str) -> Option<AxisId> {
     axes.position(|axis| axis.name == name && axis.is_swept())
 }
 
-/// The one axis or field that a name stands for where no table is at hand.
+/// The axis or field that a name stands for. An unknown or ambiguous name is an error.
 pub fn property<'a>(axes: &Axes, name: &'a str) -> Result<Property<'a>, String> {
     if let Some(axis) = swept_axis(axes, name) {
         return Ok(Property::Label(axis));
@@ -59,7 +59,7 @@ pub fn property<'a>(axes: &Axes, name: &'a str) -> Result<Property<'a>, String> 
     }
 }
 
-/// Advice for a name that is no axis or field.
+/// Advice for a name that is neither an axis nor a field.
 pub fn suggest(axes: &Axes, name: &str) -> String {
     let swept = || axes.iter().filter(|axis| axis.is_swept());
     let (axis, bare) = name.split_once('.').map_or((None, name), |(axis, field)| (swept_axis(axes, axis), field));
@@ -86,7 +86,7 @@ impl Property<'_> {
         }
     }
 
-    /// Its value at one index of its axis, which is null for a record that lacks the field.
+    /// The label or field at one index of the axis. It is null for a record that lacks the field.
     pub fn value(self, axes: &Axes, index: usize) -> Value {
         match self {
             Self::Label(axis) => axes[axis].labels[index].clone(),
@@ -94,7 +94,7 @@ impl Property<'_> {
         }
     }
 
-    /// Whether it has one value in each job of a step that has the axes `among`.
+    /// Whether the label or field has a single value in each job of a step that has the axes `among`.
     pub fn is_determined_by(self, axes: &Axes, among: &[AxisId]) -> bool {
         let is_uniform = |&axis: &AxisId| match (self, axes[axis].groups()) {
             (Self::Field(field), Some(groups)) => {
@@ -102,7 +102,7 @@ impl Property<'_> {
             }
             _ => false,
         };
-        // Every job asks this, so the usual answer must not take a pass over the axis.
+        // This is called for every job, so the usual case must not loop over the axis.
         among.iter().any(is_uniform) || grid::determines(axes, among, self.axis(), |index| self.value(axes, index))
     }
 }
@@ -112,8 +112,8 @@ impl Field<'_> {
         format!("{}.{}", axes[self.axis].name, self.name)
     }
 
-    /// How the field follows from the column `column`, which holds `key`, for the given values of its axis.
-    /// `None` if it does not follow, since one key goes with several values of the field.
+    /// A lookup from the values of the column `column`, which holds `key`, to the values of this field. It covers the
+    /// given indices of the axis. There is no such lookup if one key goes with several values of the field.
     pub fn by_column(
         self,
         axes: &Axes,
@@ -131,7 +131,8 @@ impl Field<'_> {
         Some(FieldValues::ByColumn { column: column.to_owned(), pairs: pairs.into_iter().collect::<Arc<_>>() })
     }
 
-    /// The ways to find the field in a table that may have a column of its axis's labels, or one of `columns`.
+    /// Every lookup that gives this field from a column: from the axis's labels, or from another of its fields that is
+    /// among `columns`.
     pub fn by_any_column<'c>(self, axes: &Axes, columns: impl Iterator<Item = &'c str>) -> Vec<FieldValues> {
         let axis = &axes[self.axis];
         let key = |column: &'c str| match find(axes, column).as_slice() {

@@ -24,7 +24,7 @@ pub struct NamedFile {
     pub ignore: Vec<String>,
     /// The name that the experiment gives to a file at a URL.
     pub given_name: Option<String>,
-    /// The first key that names it.
+    /// The first key that names the file.
     pub place: KeyPath,
 }
 
@@ -37,13 +37,13 @@ pub enum Origin {
 /// How a job reaches a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, Deserialize)]
 pub enum Usage {
-    /// spikerun itself reads it where it lies.
+    /// spikerun itself reads the file, without copying it.
     Read,
     /// A command is given a copy.
     Copy,
     /// A command is given a link, through which it can change the original.
     Link,
-    /// It is a command's program, and runs where it lies.
+    /// The file is a command's program, and is run without being copied.
     Program,
 }
 
@@ -88,7 +88,7 @@ impl FileList {
         Self { folder, files: ById::new(), indices: HashMap::new() }
     }
 
-    /// Deals with one file key in the parameters of a built-in step. An absent file leaves the key unset.
+    /// Adds the file that a key of a built-in step names. If the file is optional and absent, the key is removed.
     pub fn add_for_reader(
         &mut self,
         draft: &Draft,

@@ -26,7 +26,7 @@ pub struct Exclusion {
     /// Why they are left out, for the reader of the report.
     #[schemars(length(min = 1))]
     pub reason: String,
-    /// How many jobs it selects.
+    /// How many jobs the exclusion leaves out.
     #[serde(skip)]
     pub jobs: usize,
     #[serde(skip)]
@@ -38,7 +38,8 @@ pub struct Exclusion {
 pub struct Filter(BTreeMap<AxisId, Vec<bool>>);
 
 impl Filter {
-    /// Whether a job passes on every axis of the filter. A job that lacks one of those axes does not.
+    /// Whether the job at `point`, whose step has the axes `among`, passes on every axis of the filter. A job that
+    /// lacks one of those axes does not, unless it stands for a group whose members all pass.
     pub fn selects(&self, axes: &Axes, among: &[AxisId], point: &Point) -> bool {
         self.0.iter().all(|(&axis, passes)| {
             let mut groups = among.iter().filter_map(|&own| Some((axes[own].groups()?, grid::index(axes, own, point))));
@@ -50,7 +51,7 @@ impl Filter {
         })
     }
 
-    /// Whether a job passes on those axes of the filter that it has.
+    /// Whether a job passes on each axis that both its step and the filter have.
     pub fn allows(&self, among: &[AxisId], point: &Point) -> bool {
         self.0.iter().all(|(axis, passes)| !among.contains(axis) || passes[point[*axis]])
     }
@@ -100,7 +101,7 @@ pub fn exclusions(written: &Value, axes: &Axes, mistakes: &mut Mistakes) -> Vec<
     written.as_array().into_iter().flatten().enumerate().filter_map(read).collect()
 }
 
-/// The slice that the arguments of `--only` ask for. Labels of one axis add up, and different axes narrow each other.
+/// The filter that the arguments of `--only` ask for. A job must have one of the given labels on each named axis.
 pub fn slice(arguments: &[String], axes: &Axes) -> Result<Filter, UsageError> {
     let mut wanted: BTreeMap<&str, (AxisId, Vec<bool>)> = BTreeMap::new();
     for argument in arguments {
@@ -111,7 +112,7 @@ pub fn slice(arguments: &[String], axes: &Axes) -> Result<Filter, UsageError> {
         let property = fields::property(axes, name.trim()).map_err(refuse)?;
         let values = values(axes, property);
         let texts: Vec<String> = values.iter().map(|value| Cell::of_value(value).to_string()).collect();
-        // Messages quote a label, and `0.50` is the number 0.5.
+        // The user may copy a label with its quotes from a message, or write `0.50` for the number 0.5.
         let as_value = serde_json::from_str::<Scalar>(label).ok().filter(|_| !texts.iter().any(|text| text == label));
         let is_meant = |index: usize| match &as_value {
             Some(scalar) => scalar.is(Cell::of_value(&values[index])),

@@ -31,8 +31,8 @@ pub fn with_group_axes(swept: Axes, steps: &Value) -> Axes {
     axes
 }
 
-/// Gives a step its axes, and each of its links the axes that it gathers and matches. `sources` has the axes of the
-/// step behind each link, which can be trusted only if `is_certain`.
+/// Works out a step's axes, and which axes each of its inputs gathers or matches. `sources` has the axes of the step
+/// behind each input. `is_certain` is false if earlier mistakes may have made those wrong.
 pub fn settle_axes(draft: &mut Draft, sources: &[Vec<AxisId>], is_certain: bool, axes: &Axes, mistakes: &mut Mistakes) {
     let inherited: BTreeSet<AxisId> = sources.iter().flatten().copied().collect();
     let per = per(draft, sources, is_certain, axes, mistakes);
@@ -75,7 +75,7 @@ pub fn settle_axes(draft: &mut Draft, sources: &[Vec<AxisId>], is_certain: bool,
     }
 }
 
-/// Whether each combination of `among` lies in one group, or has one label, of `axis`.
+/// Whether each combination of the axes `among` has a single label on `axis`.
 fn settles(axes: &Axes, among: &[AxisId], axis: AxisId) -> bool {
     let group_of = |index: usize| axes[axis].groups().map_or(index, |groups| groups.group_of[index]);
     grid::determines(axes, among, grid::swept(axes, axis), group_of)

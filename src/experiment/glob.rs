@@ -27,6 +27,7 @@ pub struct Match {
     pub path: String,
     /// The text that each named part matched, in the order of the pattern.
     pub parts: Vec<(String, String)>,
+    /// The text that each wildcard or named part matched.
     texts: Vec<String>,
 }
 
@@ -133,8 +134,8 @@ impl Search<'_> {
         Ok(found)
     }
 
-    /// The folder `outer` and every folder below it. A folder that links make reachable twice is taken once, under its
-    /// own name if it has one, which also ends a ring of links.
+    /// The folder `outer` and every folder below it. A folder that is also reachable through a link is listed once, by
+    /// its direct path if it has one. That also stops the search in a cycle of links.
     fn descend(&mut self, outer: &Match) -> Vec<Match> {
         let (mut found, mut seen) = (Vec::new(), HashSet::new());
         let (mut folders, mut links) = (VecDeque::from([String::new()]), VecDeque::new());
@@ -195,7 +196,8 @@ fn root_length(pattern: &str) -> usize {
     root.map(|part| part.as_os_str().len()).sum::<usize>().min(pattern.len())
 }
 
-/// Whether spikerun wrote this folder: it is a cache, a baseline, a report, or a folder of nothing but reports.
+/// Whether a search skips this folder because spikerun wrote it: a cache, a baseline, a folder of nothing but reports,
+/// or, unless `takes_reports`, a report.
 fn is_generated(folder: &Path, takes_reports: bool) -> bool {
     let holds_only_reports = || {
         let mut entries = fs::read_dir(folder).into_iter().flatten().flatten().peekable();
@@ -275,7 +277,7 @@ fn expression<'a>(tokens: &[Token<'a>], syntax: Syntax, outer: &Match) -> (Strin
             Token::Named(name) => match outer.part(name) {
                 Some(text) => source += &regex::escape(text),
                 None => {
-                    // In `div{div}_*`, the `*` is there for all that follows the first `_`.
+                    // In `div{div}_*`, the named part ends at the first `_`, and the `*` takes the rest.
                     let rest = &tokens[index + 1..];
                     let yields = rest.first().and_then(Token::literal).is_some() && rest.iter().any(Token::is_star);
                     source += if yields { "(.+?)" } else { "(.+)" };

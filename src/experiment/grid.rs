@@ -1,7 +1,8 @@
 //! Numbering the combinations of some axes in sweep order, the first axis slowest.
 //!
-//! A point has an index for every swept axis, and `among` says which axes count. On an axis of groups, a point lies in
-//! the group of its value on the grouped axis. So a job of a `per` step stands at the first member of its group.
+//! A point has an index for every swept axis, and the argument `among` lists the axes to consider. An axis of groups,
+//! such as `session.animal`, takes its index from the axis that it groups. So the point of a job for one animal is that
+//! of the animal's first session.
 
 use super::axis::Axes;
 use crate::id::{AxisId, ById};
@@ -23,12 +24,12 @@ pub fn index(axes: &Axes, axis: AxisId, point: &Point) -> usize {
     axes[axis].groups().map_or(point[axis], |groups| groups.group_of[point[groups.axis]])
 }
 
-/// The swept axis that an axis is, or that it groups.
+/// For an axis of groups, the swept axis that it groups. For any other, the axis itself.
 pub fn swept(axes: &Axes, axis: AxisId) -> AxisId {
     axes[axis].groups().map_or(axis, |groups| groups.axis)
 }
 
-/// Moves `point` to the combination with this number. It fails for a combination of groups that share no member.
+/// Moves `point` to the combination with this number. Returns false if the combination's groups share no member.
 pub fn locate(axes: &Axes, among: &[AxisId], mut number: usize, point: &mut Point) -> bool {
     for &axis in among.iter().rev() {
         let length = axes[axis].labels.len();
@@ -47,12 +48,13 @@ pub fn locate(axes: &Axes, among: &[AxisId], mut number: usize, point: &mut Poin
     })
 }
 
+/// The number of the combination of the axes `among` at a point. It is the inverse of [`locate`].
 pub fn number(axes: &Axes, among: &[AxisId], point: &Point) -> usize {
     among.iter().fold(0, |number, &axis| number * axes[axis].labels.len() + index(axes, axis, point))
 }
 
-/// Whether a combination of `among` settles something that differs along the swept `axis`, as `key_of` gives it for
-/// each value of that axis.
+/// Whether `key_of`, a function of the index on the swept `axis`, has just one value within each combination of the
+/// axes `among`. For example, the animal determines the genotype of a session, but not its date.
 pub fn determines<K: PartialEq>(axes: &Axes, among: &[AxisId], axis: AxisId, key_of: impl Fn(usize) -> K) -> bool {
     let related: Vec<AxisId> = among.iter().copied().filter(|&other| swept(axes, other) == axis).collect();
     if related.is_empty() || related.contains(&axis) {
@@ -65,7 +67,7 @@ pub fn determines<K: PartialEq>(axes: &Axes, among: &[AxisId], axis: AxisId, key
     })
 }
 
-/// Some combinations of axes, by their numbers in the grid, which ascend.
+/// The numbers of some combinations of axes, in ascending order.
 #[derive(Default)]
 pub struct Combinations(pub Vec<usize>);
 

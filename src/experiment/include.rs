@@ -30,8 +30,9 @@ pub fn merge(root: &mut Value, source: &mut Source) -> Result<(), UsageError> {
 }
 
 struct Merger {
-    /// The experiment's folder and file.
+    /// The experiment's folder.
     folder: PathBuf,
+    /// The experiment's own file.
     own: PathBuf,
     /// The real paths of the files that are being read, each of which includes the next.
     open: Vec<PathBuf>,
@@ -40,7 +41,8 @@ struct Merger {
 }
 
 impl Merger {
-    /// `written` is the `include` of the file `from`, which lies in `base` within the experiment's folder.
+    /// Includes each file in `written`, which is the `include` list of the file `from`. `base` is the folder of `from`,
+    /// relative to the experiment's folder.
     fn include_all(&mut self, written: &Value, from: &Source, base: &Path, root: &mut Value) -> Result<(), UsageError> {
         let (place, mut mistakes) = (KeyPath::top("include"), Mistakes::default());
         let names: Option<Vec<String>> =

@@ -11,16 +11,16 @@ use super::step::{Link, Step};
 use crate::id::AxisId;
 use crate::text;
 
-/// The most pairs of a job and a job that it takes from.
+/// The limit on the number of edges in the graph of jobs.
 const MAX_DEPENDENCIES: usize = 20_000_000;
 
-/// Whether the jobs are few enough to be made.
+/// Whether the numbers of jobs and dependencies are within their limits. If not, it reports a mistake.
 pub fn check_size(steps: &[&mut Step], axes: &Axes, mistakes: &mut Mistakes) -> bool {
     let (mut jobs, mut dependencies) = (0usize, 0usize);
     for step in steps.iter().filter(|step| !step.holds_sweep_tables) {
         jobs = jobs.saturating_add(grid::size(axes, &step.axes));
         for link in &step.links {
-            // The groups of an axis share its values out among them.
+            // Each gathered job feeds just one group, so an axis of groups does not multiply the dependencies.
             let shares =
                 |axis: AxisId| link.gathered.iter().any(|&own| grid::swept(axes, own) == grid::swept(axes, axis));
             let copies: Vec<AxisId> =
@@ -43,8 +43,8 @@ pub fn check_size(steps: &[&mut Step], axes: &Axes, mistakes: &mut Mistakes) -> 
     true
 }
 
-/// Gives each step a job for every combination of its axes, but for those that are excluded or have nothing to feed
-/// one of their inputs.
+/// Gives each step a job for every combination of its axes, except where the combination is excluded or one of the
+/// step's inputs has no job for it.
 pub fn assign(steps: &mut [&mut Step], axes: &Axes, exclusions: &mut [Exclusion], mistakes: &mut Mistakes) {
     let is_sound = mistakes.count() == 0;
     let mut point = grid::origin(axes);
@@ -77,6 +77,7 @@ pub fn assign(steps: &mut [&mut Step], axes: &Axes, exclusions: &mut [Exclusion]
     }
 }
 
+/// Reports a step that has no jobs left, and records that lack the field by which `per` groups them.
 fn check_jobs(step: &Step, axes: &Axes, mistakes: &mut Mistakes) {
     if step.job_count() == 0 {
         mistakes.add_key(&KeyPath::top("exclude"), format!("the exclusions leave no job of `{}`", step.name));
@@ -94,8 +95,8 @@ fn check_jobs(step: &Step, axes: &Axes, mistakes: &mut Mistakes) {
     }
 }
 
-/// Keeps the jobs that the arguments of `--only` allow, unless they take from a job that those do not allow. So each
-/// job that is kept has the inputs and the cache key that it has in the whole sweep.
+/// Keeps the jobs that `--only` selects, provided that all the jobs which feed them are kept too. So each remaining job
+/// has the same inputs and cache key as in the whole sweep.
 pub fn narrow(steps: &mut [&mut Step], axes: &Axes, only: &[String]) -> Result<(), UsageError> {
     let slice = filter::slice(only, axes)?;
     let mut kept: Vec<Vec<bool>> = Vec::new();
@@ -124,7 +125,7 @@ pub fn narrow(steps: &mut [&mut Step], axes: &Axes, only: &[String]) -> Result<(
     Ok(())
 }
 
-/// Sorts the jobs behind each gathered input of one step into the stacks that its jobs take.
+/// Fills in [`Link::stacks`] for each gathering input of the step at `index`.
 fn stack_sources(steps: &mut [&mut Step], index: usize, axes: &Axes) {
     let (sources, rest) = steps.split_at_mut(index);
     for link in rest[0].links.iter_mut().filter(|link| !link.gathered.is_empty()) {

@@ -18,7 +18,7 @@ use crate::text;
 
 /// Why a name leads to no step or output.
 pub enum Unresolved {
-    /// The step that it names has a grave mistake, which has been reported.
+    /// The named step could not be read, and its mistake has been reported.
     ReportedAlready,
     Because(String),
 }
@@ -42,7 +42,7 @@ impl fmt::Display for Unresolved {
 pub struct StepIndex<'a> {
     steps: ById<StepId, &'a Step>,
     indices: HashMap<&'a str, StepId>,
-    /// Steps with so grave a mistake that references to them cannot be checked.
+    /// The steps that could not be read. References to them are not checked.
     unreadable: &'a [String],
 }
 
@@ -168,7 +168,7 @@ pub fn or_report<T>(found: Result<T, Unresolved>, place: &KeyPath, mistakes: &mu
     found.ok()
 }
 
-/// Gives each draft its links and axes, and puts it after those that it takes from.
+/// Gives each draft its links and axes, and sorts the drafts so that each comes after the steps that feed it.
 pub fn join(
     drafts: Vec<Draft>,
     unreadable: &[String],
@@ -197,7 +197,7 @@ pub fn join(
     drafts
 }
 
-/// The order of the file, as far as references allow. Steps in or after a cycle come last.
+/// Sorts the steps topologically, and otherwise keeps the order of the file. Steps in or after a cycle come last.
 fn sorted(drafts: Vec<Draft>, unreadable: &[String], mistakes: &mut Mistakes) -> Vec<Draft> {
     let known = StepIndex::new(drafts.iter().map(|draft| &draft.step), unreadable);
     let mut graph: DiGraph<(), &KeyPath> = DiGraph::new();

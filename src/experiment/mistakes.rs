@@ -51,6 +51,7 @@ impl KeyPath {
     }
 }
 
+/// The part of the file that a message points at.
 #[derive(Clone, PartialEq)]
 pub(super) enum Target {
     Key(KeyPath),
@@ -83,11 +84,11 @@ pub(super) struct Entry {
 #[derive(Default)]
 pub struct Mistakes {
     pub(super) entries: Vec<Entry>,
-    /// Counts repeats too.
+    /// How many mistakes were added, including the repeats and the excess that `entries` leaves out.
     added: usize,
     /// What is allowed but probably not meant.
     pub(super) warnings: Vec<Entry>,
-    /// Whether a mistake is that a file does not exist, which another experiment may yet change.
+    /// Whether one of the mistakes is a missing file, which an earlier experiment of the same run may yet create.
     pub(super) has_missing_file: bool,
 }
 
@@ -113,7 +114,7 @@ impl Mistakes {
         self.push(Entry { target: Target::in_text(step, mistake), message: mistake.message.clone(), origin: None });
     }
 
-    /// A doubt about the value at `place`, which does not keep the experiment from running.
+    /// A warning about the value at `place`. It does not keep the experiment from running.
     pub(super) fn warn(&mut self, place: &KeyPath, message: impl Into<String>) {
         keep(&mut self.warnings, Entry { target: Target::Value(place.clone()), message: message.into(), origin: None });
     }
@@ -126,7 +127,7 @@ impl Mistakes {
         self.warnings.iter().any(|entry| entry.target.place().is_some_and(|place| place.is_within(outer)))
     }
 
-    /// Appends `note` to the message of each mistake whose place `is_meant`.
+    /// Appends `note` to the message of each mistake at a place for which `is_meant` is true.
     pub(super) fn append(&mut self, is_meant: impl Fn(&KeyPath) -> bool, note: &str) {
         for entry in self.entries.iter_mut().filter(|entry| entry.target.place().is_some_and(&is_meant)) {
             if !entry.message.ends_with(note) {
@@ -143,7 +144,8 @@ impl Mistakes {
         self.push(Entry { target: Target::Text(span), message, origin: None });
     }
 
-    /// Takes over mistakes in expanded values. `origins` pairs each placeholder's place with that of its value.
+    /// Adds the mistakes found in a step after its placeholders were filled. `origins` pairs the place of each
+    /// placeholder with the place where its value is written, so that both can be shown.
     pub(super) fn absorb(&mut self, other: Self, origins: impl Iterator<Item = (KeyPath, KeyPath)> + Clone) {
         self.has_missing_file |= other.has_missing_file;
         for mut entry in other.entries {
@@ -165,7 +167,7 @@ impl Mistakes {
         keep(&mut self.entries, entry);
     }
 
-    /// Grows with every mistake, so that a caller can tell whether some work found any.
+    /// The number of mistakes added so far. Comparing it before and after some work tells whether that found any.
     pub fn count(&self) -> usize {
         self.added
     }
@@ -175,7 +177,7 @@ impl Mistakes {
     }
 }
 
-/// Adds an entry, unless it repeats one or there are enough.
+/// Adds an entry, unless it is a repeat or a limit on the number of entries is reached.
 fn keep(entries: &mut Vec<Entry>, entry: Entry) {
     let here: Vec<&Entry> = entries.iter().filter(|other| other.target == entry.target).collect();
     if entries.len() < MAX_SHOWN

@@ -79,7 +79,7 @@ const KEYS: &[&str] = &[
     "baseline",
 ];
 
-/// What loading an experiment draws on, beside its file.
+/// What is needed to load an experiment, besides its file.
 pub struct Loader<'a> {
     pub registry: &'static Registry,
     /// The arguments of `--set`.
@@ -104,14 +104,14 @@ pub struct Experiment {
     pub exclusions: Vec<Exclusion>,
     /// Whether `--only` has narrowed the steps to some of their jobs.
     pub is_slice: bool,
-    /// Each comes after those that it takes from.
+    /// Each step comes after the steps that feed it.
     pub steps: ById<StepId, Step>,
     pub files: ById<FileId, NamedFile>,
     pub figures: FigureStyle,
     pub blocks: Vec<Block>,
     pub checks: Vec<Check>,
     pub baseline: Option<Baseline>,
-    /// What is allowed but probably not meant, each at its line.
+    /// The warnings as text to print, each with its line of the file.
     pub warnings: String,
 }
 
@@ -120,13 +120,13 @@ impl Experiment {
         let (experiment, mistakes) = Self::load_with_mistakes(path, loader)?;
         match mistakes.verdict(&experiment.source) {
             Ok(()) => Ok(experiment),
-            // A warning, as of a sheet's column that was read as text, may explain a mistake.
+            // A warning may explain a mistake, as when a column of a sample sheet was read as text.
             Err(error) => Err(UsageError(experiment.warnings + &error.0)),
         }
     }
 
-    /// Looks for mistakes in an experiment that is to run after others. If it names a file that does not exist, the
-    /// verdict waits for its turn, since one of the others may make that file.
+    /// Looks for mistakes in an experiment that will run after others. If it names a missing file, nothing is reported
+    /// yet, since one of the others may create that file.
     pub fn check_ahead(path: &Path, loader: &Loader) -> Result<(), UsageError> {
         let (experiment, mistakes) = Self::load_with_mistakes(path, loader)?;
         if mistakes.has_missing_file { Ok(()) } else { mistakes.verdict(&experiment.source) }
@@ -255,7 +255,7 @@ fn check_layout(root: &Value, mistakes: &mut Mistakes) {
     }
 }
 
-/// Names become parts of references, placeholders and file names.
+/// Reports a name that could not be part of a reference, a placeholder or a file name.
 fn check_name(name: &str, what: &str, place: &KeyPath, mistakes: &mut Mistakes) {
     let is_plain = name.chars().all(|character| character.is_alphanumeric() || "_-".contains(character));
     if !is_plain || name.is_empty() || name.len() > LONGEST_NAME_BYTES {

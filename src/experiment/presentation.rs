@@ -65,6 +65,7 @@ pub fn baseline(written: &Value, known: &StepIndex, mistakes: &mut Mistakes) -> 
     Some(baseline)
 }
 
+/// Rewrites a reference to a table in its full form, `step.output`.
 fn spell_out(target: &mut String, implied: Option<&str>, known: &StepIndex, place: &KeyPath, mistakes: &mut Mistakes) {
     if let Some(found) = or_report(known.table(target, implied), place, mistakes) {
         *target = known.full_name(found);

@@ -15,13 +15,13 @@ use crate::text::placeholder::{self, Piece};
 const MAX_NAME_BYTES: usize = 255;
 const MAX_PATH_BYTES: usize = 1000;
 
-/// Works out the path of each job's file, and keeps all paths apart.
+/// Works out the path of each job's published file, and makes sure that no two paths collide.
 struct Namer<'a> {
     axes: &'a Axes,
     values: &'a Values<'a>,
-    /// The `STEP.OUTPUT` of all outputs, with which the names of the other published files start.
+    /// The `STEP.OUTPUT` of each file output without a `publish_as`. The default names of its files start with that.
     references: Vec<String>,
-    /// Each path in lower case, as some file systems compare names, with whether it is a folder of other paths.
+    /// The paths in use, each with whether it is a folder. They are in lower case, since some file systems ignore case.
     taken: HashMap<String, bool>,
 }
 
@@ -119,6 +119,7 @@ impl Namer<'_> {
         (0..step.job_count()).map(path).collect()
     }
 
+    /// Reserves a path, unless it is illegal on some system or collides with another.
     fn claim(&mut self, path: &str, step: &Step) -> Result<(), String> {
         let shown = text::label(&path.into());
         let is_plain = |part: &str| {

@@ -48,7 +48,8 @@ pub struct Resources {
 }
 
 impl Resources {
-    /// These, with `general` for what they leave open. Arguments for `sbatch` add up, and its last word wins.
+    /// The resources of `self`, with each unset one taken from `general`. The arguments for `sbatch` are joined with
+    /// those of `self` last, since `sbatch` uses the last value of an option.
     pub fn over(&self, general: &Self) -> Self {
         Self {
             cpus: self.cpus.or(general.cpus),

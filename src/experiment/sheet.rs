@@ -58,7 +58,7 @@ pub fn schema(registry: &Registry) -> Value {
     schema
 }
 
-/// `None` if the sheet has a mistake.
+/// Reads the sample sheet that the axis at `place` names. It gives `None` if it has reported a mistake.
 pub fn read(
     written: &Value,
     place: &KeyPath,
@@ -120,7 +120,7 @@ fn load(keys: &Value, place: &KeyPath, registry: &Registry, mistakes: &mut Mista
     Ok(table)
 }
 
-/// The label and the record of each row. A row with nothing in it is no record.
+/// The label and the record of each row. Empty rows are skipped.
 fn records(table: &Table, rows: &[usize], label_columns: &[String]) -> Result<(Vec<Value>, Vec<Value>)> {
     if label_columns.is_empty() {
         bail!("`name` must say which column labels the rows; {}", text::suggest("", table.names()));
@@ -148,7 +148,7 @@ fn records(table: &Table, rows: &[usize], label_columns: &[String]) -> Result<(V
     Ok((labels, records))
 }
 
-/// The field that a cell makes. An empty cell makes none, and spaces around a text are no part of it.
+/// A cell as the value of a field, with its text trimmed. An empty cell gives no field.
 fn value(cell: Cell) -> Option<Value> {
     Some(match cell {
         Cell::Text(text) => text.trim().into(),
@@ -157,7 +157,7 @@ fn value(cell: Cell) -> Option<Value> {
     .filter(|value| !value.is_null() && value != "")
 }
 
-/// The host of a reader that runs while the experiment is loaded.
+/// The [`Host`] for reading a sample sheet. That happens while the experiment is loaded, outside any job.
 struct NoJob;
 
 impl Host for NoJob {

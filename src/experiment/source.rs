@@ -28,7 +28,7 @@ pub struct Included {
     pub source: Source,
     /// Its path from the experiment's folder.
     pub name: String,
-    /// The steps, values and environments that it gives.
+    /// The steps, values and environments that the file defines.
     pub places: Vec<KeyPath>,
 }
 
@@ -63,7 +63,8 @@ impl Source {
         stem.filter(|stem| !matches!(&**stem, "." | "..")).map_or("experiment".to_owned(), String::from)
     }
 
-    /// Where a word of a string is written. `string` is the whole with its quotes, and `offset` counts its value's bytes.
+    /// The span in the file of the word that starts `offset` bytes into a string's value. `string` is the span of the
+    /// whole string, with its quotes and escapes.
     pub(super) fn word_in_string(&self, string: Range<usize>, offset: usize) -> Range<usize> {
         let written = &self.text[string.clone()];
         let Some(mut rest) =
@@ -110,7 +111,7 @@ impl Source {
             let span = error.span().unwrap_or(0..0);
             let start = self.text.floor_char_boundary(span.start);
             let line = self.text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-            // What follows a syntax error on its line is mostly its echo.
+            // Further errors on the same line mostly follow from the first.
             if line_reported.replace(line) != Some(line) && !mistakes.is_full() {
                 let hint = syntax_hint(self.text[line..].lines().next().unwrap_or_default());
                 mistakes.add_span(span, format!("this is not valid TOML: {}{hint}", error.message()));
@@ -165,7 +166,7 @@ pub fn convert_table(table: &DeTable, place: &KeyPath, mistakes: &mut Mistakes) 
     entries.map(|(key, value)| (key.to_owned(), convert(value, &place.join(key), mistakes))).collect()
 }
 
-/// A number that cannot be used is reported, and stands as 1 so that the rest can be checked.
+/// Converts a TOML value to JSON. An unusable number is reported and replaced by 1, so that the rest can be checked.
 pub fn convert(value: &DeValue, place: &KeyPath, mistakes: &mut Mistakes) -> Value {
     let mut unusable = |message: &str| {
         mistakes.add(place, message);

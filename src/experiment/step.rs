@@ -16,11 +16,11 @@ use crate::kind::{Action, OutputType};
 pub struct Step {
     pub name: String,
     pub action: Action,
-    /// The axes that it names, in sweep order.
+    /// The axes that the step's own placeholders name, in sweep order.
     pub own_axes: Vec<AxisId>,
-    /// Its own axes, and those that it inherits and does not gather. Its jobs differ along these.
+    /// The axes along which the step's jobs differ: its own, and those that it inherits and does not gather.
     pub axes: Vec<AxisId>,
-    /// The combinations of `axes` for which it has a job.
+    /// The combinations of `axes` for which the step has a job.
     pub(super) jobs: Combinations,
     pub links: Vec<Link>,
     pub outputs: Vec<Port>,
@@ -29,7 +29,7 @@ pub struct Step {
     pub published_paths: BTreeMap<String, Vec<String>>,
     pub may_fail: bool,
     pub is_temporary: bool,
-    /// Whether this is the step `sweep`, which nobody writes. It has no jobs, and an output for the table of each axis.
+    /// Whether this is the implicit step `sweep`. It has no jobs, and its outputs are the tables of the axes.
     pub holds_sweep_tables: bool,
     /// One for each combination of `own_axes` that a job has.
     pub variants: Vec<Variant>,
@@ -69,7 +69,7 @@ impl Step {
         &self.jobs.0
     }
 
-    /// The point of the sweep at which the job with this position in the step stands.
+    /// The point of the sweep for a job, given by its position in the step.
     pub fn point(&self, axes: &Axes, job: usize) -> Point {
         let mut point = grid::origin(axes);
         grid::locate(axes, &self.axes, self.jobs.0[job], &mut point);
@@ -94,7 +94,7 @@ impl Step {
         self.outputs.iter().find(|output| output.name == name)
     }
 
-    /// The steps that it takes from, each once.
+    /// The steps that feed this one, each listed once.
     pub fn upstream(&self) -> Vec<StepId> {
         let mut steps: Vec<StepId> = self.links.iter().map(|link| link.step).collect();
         steps.sort_unstable();
@@ -108,6 +108,7 @@ impl Step {
 pub struct Port {
     pub name: String,
     pub output_type: OutputType,
+    /// Whether the output is too large to publish unless the step says `publish = true`.
     pub bulky: bool,
 }
 
@@ -155,16 +156,17 @@ impl From<String> for InputKey {
 pub struct Link {
     pub key: InputKey,
     pub step: StepId,
-    /// Each output that it takes: the name by which the input knows it, and its name in that step.
+    /// Each output that the input takes: the name by which the input knows it, and its name in the source step.
     pub outputs: Vec<(String, String)>,
     pub output_type: OutputType,
-    /// The axes of that step along which its jobs are stacked.
+    /// The axes of the source step along which its jobs' results are stacked.
     pub gathered: Vec<AxisId>,
-    /// The axes on which a job agrees with the jobs that it takes from.
+    /// The axes on which a job has the same labels as the jobs that feed it.
     pub(super) matched: Vec<AxisId>,
-    /// If it gathers, the positions of that step's jobs for each combination of `matched`.
+    /// For an input that gathers: the positions of the source step's jobs, for each combination of `matched`.
     pub(super) stacks: HashMap<usize, Vec<usize>>,
-    /// Whether the fields that the step names as columns join this input's table even if it gathers nothing.
+    /// Whether fields of the sweep that the step names as columns are added to this input's table, even if the input
+    /// gathers nothing.
     pub takes_fields: bool,
 }
 
@@ -181,7 +183,8 @@ impl Link {
 
 /// A step's settings at one combination of the axes that it names.
 pub struct Variant {
-    /// Canonical JSON of all that decides the result, but for files and inputs.
+    /// The parameters as canonical JSON, as the cache key and `run.json` hold them. Files and inputs are left out,
+    /// since they enter the key by their content.
     pub parameters: Arc<RawValue>,
     /// Each file, under the key that names it.
     pub files: Vec<(String, FileId)>,
@@ -190,6 +193,7 @@ pub struct Variant {
     pub version: Option<Arc<VersionCommand>>,
     pub timeout_s: Option<f64>,
     pub retries: u32,
+    /// A warning to give if these parameters are applied to several different inputs.
     pub warning_if_shared: Option<&'static str>,
     /// The `method`, if the kind has one and it is known before the job runs.
     pub(super) method: Option<String>,

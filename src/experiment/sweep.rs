@@ -51,20 +51,21 @@ pub fn axis_schemas(registry: &Registry) -> [Value; 4] {
     [schema_of::<Range>(), schema_of::<Files>(), schema_of::<Pattern>(), sheet::schema(registry)]
 }
 
-/// What reading the axes draws on.
+/// Reads the axes of the sweep.
 pub(super) struct Reader<'a> {
     /// The experiment's name.
     pub name: &'a str,
     pub folder: &'a Path,
     pub values: &'a Values<'a>,
     pub loader: &'a Loader<'a>,
-    /// Sample sheets join the experiment's files.
+    /// The experiment's files, to which each sample sheet is added.
     pub files: &'a mut FileList,
 }
 
 impl Reader<'_> {
     pub fn read(&mut self, sweep: &Value, mistakes: &mut Mistakes) -> Axes {
-        // Each value of an axis after its first makes at least one more job.
+        // `room` is how many more values the axes may have. Each value of an axis after its first makes at least one
+        // more job.
         let mut room = MAX_JOBS;
         let read = |(name, written): (&String, &Value)| {
             let axis = self.axis(name, written, room, mistakes);
@@ -153,6 +154,7 @@ impl Reader<'_> {
     }
 }
 
+/// The label of each listed value: the value itself, or a record's `name`.
 fn labels(values: &[Value], shape: &Shape, place: &KeyPath, mistakes: &mut Mistakes) -> Vec<Value> {
     let is_plain = matches!(shape, Shape::Values);
     let mut seen = HashSet::new();
@@ -193,7 +195,7 @@ fn records(files: &[Match]) -> Vec<Value> {
     records.into_iter().map(Value::Object).collect()
 }
 
-/// The number that a part of a path spells. `1E5` is taken for a name, as is an id too long to be exact.
+/// Parses a part of a path as a number. `1E5` counts as a name, and so does an integer too long for 64 bits.
 fn number(text: &str) -> Option<Value> {
     let is_decimal = text.bytes().all(|byte| byte.is_ascii_digit() || b"-.e".contains(&byte));
     let is_fraction = is_decimal && (text.contains('.') || text.contains("e-"));
@@ -201,14 +203,14 @@ fn number(text: &str) -> Option<Value> {
     text.parse::<i64>().ok().map(Value::from).or_else(|| fraction().map(Value::from))
 }
 
-/// `room` is the most values that the range may have.
+/// The values of `{ from, to, step }`, of which there may be at most `room`.
 fn range(written: &Value, room: usize, place: &KeyPath, mistakes: &mut Mistakes) -> Vec<Value> {
     let Some(Range { from, to, step }) = validate::read(written, place, mistakes) else { return Vec::new() };
     let whole = |key: &str| written.get(key).map_or(Some(1), Value::as_i64).map(i128::from);
     let integers = whole("from").zip(whole("to")).zip(whole("step")).filter(|_| step != 0.0);
     let strides = match integers {
         Some(((from, to), step)) => (to - from) as f64 / step as f64,
-        // The slack lets 0.1 + 0.1 + 0.1 reach 0.3.
+        // The tolerance lets 0.1 + 0.1 + 0.1 reach 0.3.
         None => (to - from) / step + 1e-9,
     };
     if step == 0.0 || strides < 0.0 {

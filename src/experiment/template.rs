@@ -16,7 +16,7 @@ use crate::text;
 use crate::text::placeholder::{self, Piece};
 
 pub enum Template {
-    /// Null if the value has a mistake.
+    /// A value without placeholders of the sweep. It is null if the value has a mistake.
     Fixed(Value),
     /// A string that is one placeholder, and takes the type of its value.
     Whole(Lookup),
@@ -45,7 +45,7 @@ pub struct Lookup {
 }
 
 impl Lookup {
-    /// Its value at one index of its axis, unless the record there lacks the field.
+    /// The placeholder's value at one index of its axis, unless the record there lacks the field.
     pub fn find<'a>(&self, axes: &'a Axes, index: usize) -> Option<&'a Value> {
         let axis = &axes[self.axis];
         match (&axis.shape, &self.fields[..]) {
@@ -59,7 +59,7 @@ impl Lookup {
         (0..axes[self.axis].labels.len()).filter_map(move |index| self.find(axes, index))
     }
 
-    /// Where its value at a point of the sweep is written.
+    /// Where in the experiment the placeholder's value for a point of the sweep is written.
     pub fn origin(&self, axes: &Axes, point: &Point) -> KeyPath {
         let item = KeyPath::top("sweep").join(&axes[self.axis].name).join(point[self.axis]);
         self.fields.iter().fold(item, |place, field| place.join(field))
@@ -74,6 +74,7 @@ enum Position {
     InText,
 }
 
+/// Turns the values of one step into templates.
 pub struct Compiler<'a> {
     pub axes: &'a Axes,
     pub values: &'a Values<'a>,
@@ -83,18 +84,18 @@ pub struct Compiler<'a> {
     pub mistakes: &'a mut Mistakes,
 }
 
-/// What a compiler has met so far.
+/// The placeholders and chosen parameters that the compiler has met so far.
 #[derive(Default)]
 pub struct Found {
     pub lookups: Vec<Lookup>,
-    /// For each key that is one of `[values]`, its place and that of the value.
+    /// For each key that is set to `{values.NAME}`: the place of the key, and the place of the value.
     pub constants: Vec<(KeyPath, KeyPath)>,
     pub choices: Vec<Choice>,
 }
 
 impl Compiler<'_> {
-    /// In a command's arguments everything becomes text, which keeps its braces doubled and its paths as
-    /// placeholders: those are known only when the job runs.
+    /// Makes the template of a value. If `is_argument`, the value belongs to a command's arguments or variables. It
+    /// then becomes text in which braces stay escaped, since placeholders for paths are filled only when the job runs.
     pub fn compile(&mut self, value: &Value, is_argument: bool, place: &KeyPath) -> Template {
         // The whole of `run` or `version` may be one placeholder that stands for a list.
         if is_argument
@@ -142,7 +143,7 @@ impl Compiler<'_> {
         })
     }
 
-    /// What stands in for `{ from, column }`, which is written at `place`, until its job runs.
+    /// Notes the `{ from, column }` at `place`, and returns the stand-in that the parameters hold until the job runs.
     fn choice(&mut self, value: &Value, is_argument: bool, place: &KeyPath) -> Value {
         let Some(choice) = Choice::read(value, place, self.mistakes) else { return Value::Null };
         let stand_in = choice.stand_in(is_argument);
@@ -152,7 +153,7 @@ impl Compiler<'_> {
         stand_in
     }
 
-    /// An experiment may have an axis called `values` in place of the table.
+    /// Whether a placeholder refers to `[values]`. It does not if the sweep has an axis called `values`.
     fn is_value(&self, name: &str) -> bool {
         Values::owns(name) && fields::swept_axis(self.axes, super::values::KEY).is_none()
     }
@@ -184,7 +185,7 @@ impl Compiler<'_> {
         })
     }
 
-    /// `None` if the cause is a mistake that has been reported.
+    /// Compiles one piece of a string. It gives `None` after a mistake that has been reported already.
     fn segment(
         &mut self,
         piece: Piece,
@@ -213,7 +214,7 @@ impl Compiler<'_> {
         })
     }
 
-    /// `None` if the axis itself has a mistake.
+    /// Resolves a placeholder that names an axis. It gives `None` if the axis itself has a mistake.
     fn lookup(
         &self,
         name: &str,
@@ -340,7 +341,7 @@ impl Template {
         }
     }
 
-    /// The mean length of its expansions as text, which is known without making any.
+    /// The mean size in bytes of the expanded template, worked out without expanding it.
     pub fn mean_bytes(&self, axes: &Axes) -> f64 {
         let of_lookup = |lookup: &Lookup| {
             lookup.all(axes).map(|value| value.to_string().len()).sum::<usize>() as f64

@@ -1,4 +1,4 @@
-//! Finding what would read a temporary step's outputs after they are gone.
+//! Refusing to publish, report or check a temporary step's outputs, which are gone by then.
 
 use serde_json::Value;
 

@@ -1,4 +1,4 @@
-//! Finding the existing paths that a command is told of in `run` or `env`, but that are not in its `files`.
+//! Warning of existing paths that a command's `run` or `env` mentions, but that are not in its `files`.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -14,7 +14,8 @@ const SYSTEM_FOLDERS: [&str; 8] = ["/bin", "/dev", "/etc", "/lib", "/proc", "/sb
 /// The variables that list where to look for programs, or say where to put scratch files.
 const SYSTEM_VARIABLES: [&str; 5] = ["PATH", "LD_LIBRARY_PATH", "HOME", "TMPDIR", "XDG_CACHE_HOME"];
 
-/// Warns of each such path, in whatever form it stands there. `seen` has the texts of the step's earlier variants.
+/// Warns of each unlisted path. `seen` has the arguments and variables of the step's earlier variants, which are not
+/// searched again.
 pub fn warn_of_paths(
     command: &Command,
     step: &Step,
@@ -27,7 +28,7 @@ pub fn warn_of_paths(
         let is_output = command.outputs.values().any(|output| output.path() == name);
         (!is_output).then(|| format!("`{name}` is not in `files`, so the job is not given it and ignores its changes"))
     };
-    // A list among the arguments moves those after it.
+    // If a placeholder expanded to several arguments, the positions no longer match those in the file.
     let is_as_written = step.written.get("run").and_then(|run| run.as_array()).map(Vec::len) == Some(command.run.len());
     for (index, argument) in command.run.iter().enumerate().skip(1) {
         if let Some(warning) = unlisted(argument) {

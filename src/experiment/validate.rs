@@ -11,7 +11,7 @@ use super::mistakes::{KeyPath, Mistakes};
 use crate::kind::schema_of;
 use crate::{schema, text};
 
-/// The only key of the table that stands in for a parameter which is taken from a result, until its job runs.
+/// Until its job runs, a parameter that is taken from a result is a table with just this key.
 pub const STAND_IN: &str = "$choice";
 
 pub fn is_stand_in(value: &Value) -> bool {
@@ -28,7 +28,8 @@ pub fn read<T: DeserializeOwned + JsonSchema>(value: &Value, place: &KeyPath, mi
     T::deserialize(value).map_err(|error| mistakes.add_key(place, error.to_string())).ok()
 }
 
-/// Null stands for a value whose mistake has been reported already, and passes.
+/// Reports where `value` breaks `schema`, and returns its canonical form. A null passes, since it replaces a value
+/// whose mistake has been reported already.
 pub fn validate(value: &Value, schema: &Value, place: &KeyPath, mistakes: &mut Mistakes) -> Value {
     if value.is_null() || is_stand_in(value) {
         return value.clone();
@@ -73,7 +74,7 @@ pub fn validate(value: &Value, schema: &Value, place: &KeyPath, mistakes: &mut M
     }
 }
 
-/// `others` are keys that the caller deals with, for suggestions.
+/// Validates a table. `others` are keys that the caller has taken out, which may still be suggested for a misspelt one.
 pub fn validate_table(
     table: &Map<String, Value>,
     schema: &Value,

@@ -13,7 +13,7 @@ use crate::table::Cell;
 use crate::text;
 
 pub const KEY: &str = "values";
-/// The most text that all the uses of values may come to.
+/// The limit on the total size of the values, counted once for each use.
 const MAX_BYTES: usize = 100_000_000;
 
 pub struct Values<'a> {
@@ -44,7 +44,7 @@ impl<'a> Values<'a> {
         Self { written: &root[KEY], used: RefCell::default(), bytes_used: cell::Cell::default() }
     }
 
-    /// Whether a placeholder asks for one of the values.
+    /// Whether a placeholder starts with `values`.
     pub fn owns(placeholder: &str) -> bool {
         placeholder.split('.').next() == Some(KEY)
     }
@@ -84,7 +84,8 @@ impl<'a> Values<'a> {
         }
     }
 
-    /// `value` with the values filled in, and all other text as it stands. A placeholder that names no value stays.
+    /// A copy of `value` with each `{values.NAME}` filled in. Other placeholders, and unknown names, are left as they
+    /// are.
     pub fn fill(&self, value: &Value) -> Value {
         match value {
             Value::Array(items) => items.iter().map(|item| self.fill(item)).collect(),

@@ -23,25 +23,27 @@ use crate::kind::{Action, Command, Kind};
 use crate::table::Cell;
 use crate::{schema, text};
 
-/// The most text that the parameters of all jobs may come to.
+/// The limit on the total size of all jobs' parameters as JSON.
 const MAX_BYTES: f64 = 1e9;
 
+/// Makes the variants of each step in turn.
 pub struct Expander<'a> {
     pub axes: &'a Axes,
     pub files: FileList,
     pub environments: Environments,
     /// The experiment's `[resources]`.
     pub resources: Arc<Resources>,
-    /// How much text the parameters of the steps so far come to.
+    /// The total size of the parameters of the steps expanded so far.
     pub bytes: f64,
     /// The experiment's folder.
     pub folder: &'a Path,
-    /// The arguments and variables that the present step has had so far.
+    /// The arguments and variables of the current step that have been searched for unlisted paths.
     pub command_texts: HashSet<String>,
 }
 
 impl Expander<'_> {
-    /// Gives the step a variant for each combination of its own axes that a job has, but for those with a mistake.
+    /// Gives the step a variant for each combination of its own axes that has a job. Variants with a mistake are left
+    /// out.
     pub fn expand(&mut self, draft: &mut Draft, mistakes: &mut Mistakes) {
         let (axes, step, place) = (self.axes, &draft.step, draft.step.place());
         let mut numbers: Vec<usize> = match step.job_count() {
@@ -133,6 +135,7 @@ impl Expander<'_> {
         Arc::new(own.unwrap_or_default().over(&self.resources))
     }
 
+    /// A variant with just its parameters and files, and defaults for the rest.
     fn plain(
         &self,
         draft: &Draft,
@@ -242,8 +245,8 @@ impl Expander<'_> {
     }
 }
 
-/// Gives the value at `keys` the type that the schema asks for there, if it can be read as that. So the cell `7` can be
-/// the name of a neuron, and the cell `60` is a number although another cell of its column is a word.
+/// Converts the value at `keys` to the type that the schema asks for, if it can be. A sample sheet's cell `7` can then
+/// be the name of a neuron, and `60` is a number even if another cell of its column is a word.
 fn retype(value: &mut Value, schema: &Value, keys: &[String]) {
     let Some((key, rest)) = keys.split_first() else {
         let other = match &*value {

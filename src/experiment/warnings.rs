@@ -13,7 +13,7 @@ use super::{fields, grid};
 use crate::id::AxisId;
 use crate::text;
 
-/// `root` is the whole experiment as it is written.
+/// Adds the warnings about unused axes, fields and keys. `root` is the whole experiment as it is written.
 pub fn find(root: &Value, source: &Source, drafts: &[Draft], axes: &Axes, mistakes: &mut Mistakes) {
     let texts = source::texts_outside_sweep(root);
     for (index, axis) in axes.iter_enumerated().filter(|(_, axis)| axis.is_swept()) {
@@ -92,7 +92,7 @@ fn unused_keys(draft: &Draft, written: &Value, mistakes: &mut Mistakes) {
     }
 }
 
-/// Warns of a column that is named like a field of an axis which has no such field.
+/// Warns of a column named `AXIS.FIELD` where the axis has no such field.
 fn unknown_fields(draft: &Draft, axes: &Axes, mistakes: &mut Mistakes) {
     let names: BTreeSet<&String> =
         draft.step.variants.iter().flat_map(|variant| variant.named_columns.iter()).collect();

@@ -26,7 +26,7 @@ const BUSY_CODES: [u16; 5] = [408, 429, 502, 503, 504];
 #[derive(Clone, Copy, PartialEq)]
 pub enum Retries {
     Patient,
-    /// For content that can be computed instead.
+    /// Gives up after a few tries. It is for content that can be computed instead.
     Brief,
 }
 

@@ -8,11 +8,11 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
 
 use super::Fault;
 
-/// `%` is not among these, so what is escaped already stays as it is.
+/// The characters to escape. `%` is not among them, so what is escaped already stays as it is.
 const ESCAPED: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'^').add(b'`').add(b'{').add(b'|').add(b'}');
 
-/// It is displayed without its login.
+/// An HTTP or HTTPS address. It is displayed without its login.
 #[derive(Clone)]
 pub struct Url {
     pub scheme: &'static str,

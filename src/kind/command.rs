@@ -16,7 +16,8 @@ use super::{File, OutputType};
 /// the job has been given.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 pub struct Command {
-    /// The program and its arguments. A program given by a relative path, such as `.venv/bin/python`, runs where it lies.
+    /// The program and its arguments. A program given by a relative path, such as `.venv/bin/python`, is run in place,
+    /// and not from a copy.
     #[schemars(length(min = 1))]
     pub run: Vec<String>,
     /// The scripts and data that it reads, each under a name. It gets copies, and their names and content
@@ -90,7 +91,7 @@ impl CommandOutput {
         if let Self::Detailed { text, .. } = self { text } else { &[] }
     }
 
-    /// Whether it has a key that makes sense only for a table.
+    /// Whether the output has a key that makes sense only for a table.
     pub fn asks_for_table(&self) -> bool {
         matches!(self, Self::Detailed { table: Some(true), .. }) || !self.text_columns().is_empty()
     }
@@ -126,7 +127,7 @@ impl Command {
     }
 }
 
-/// What a name says of a file's format, such as `.csv` or `.csv.gz`, in lower case. It may be empty.
+/// The extension of a file's name in lower case, such as `.csv` or `.csv.gz`. It may be empty.
 pub fn extension(name: &str) -> String {
     let path = Path::new(name);
     let last = path.extension().map(|last| format!(".{}", last.to_string_lossy().to_lowercase())).unwrap_or_default();

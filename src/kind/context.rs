@@ -16,7 +16,7 @@ use crate::text;
 /// The most memory that one job may ask for, on any machine.
 pub const MAX_BYTES: f64 = 64e9;
 
-/// The services that whoever runs a job gives it.
+/// What a running job needs from the engine: storage, memory and a way to reach the user.
 pub trait Host: Sync {
     /// The stored table with this digest.
     fn load(&self, digest: &Digest) -> Result<Table>;
@@ -41,7 +41,7 @@ pub trait Host: Sync {
 pub struct Supplied {
     /// The gathered axes along which the parts differ.
     pub axes: Vec<String>,
-    /// One for each upstream job, in sweep order; exactly one if nothing is gathered.
+    /// One part for each upstream job, in sweep order. There is exactly one if nothing is gathered.
     pub parts: Vec<Part>,
     /// The fields of the sweep that the step names as columns.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -51,13 +51,13 @@ pub struct Supplied {
 /// The results of one upstream job.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Part {
-    /// Its label on each gathered axis.
+    /// The job's label on each gathered axis.
     pub labels: Vec<Value>,
     /// The digest of each table, under the name by which the input knows it.
     pub tables: BTreeMap<String, Digest>,
 }
 
-/// Something that a job has to say about its data. It is kept with the result and shown in the report.
+/// A note or warning from a job about its data. It is kept with the result and shown in the report.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Message {
     pub is_warning: bool,
@@ -124,7 +124,8 @@ impl<'a> Context<'a> {
         self.host.output(name, table)
     }
 
-    /// The same table as an array to read in blocks, if it was left in its file. The job fails if that file changes.
+    /// One table of one upstream job as an array to read in blocks, if it was left in its file. The job fails if that
+    /// file changes.
     pub fn part_array(&self, part: &Part, name: &str) -> Result<Option<ArrayTable>> {
         part.tables.get(name).map_or(Ok(None), |digest| self.host.open_array(digest))
     }
@@ -171,7 +172,7 @@ impl<'a> Context<'a> {
             .map_err(|error| anyhow!("`{key}` needs about {} of memory: {error}", text::size(bytes)))
     }
 
-    /// The bytes at which a job must give up if it cannot tell beforehand how many it needs.
+    /// The most bytes that the job may use. It is for steps that cannot tell beforehand how many to reserve.
     pub fn memory_limit(&self) -> f64 {
         self.host.memory_limit().min(MAX_BYTES)
     }
@@ -188,6 +189,7 @@ impl<'a> Context<'a> {
     }
 }
 
+/// The message for a request that exceeds the memory limit of any job, if this one does.
 pub(super) fn excess(key: &str, bytes: f64) -> Option<String> {
     (bytes > MAX_BYTES || bytes.is_nan()).then(|| {
         format!(

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::{Command, Context, Input, Mistake, Output, Outputs, StepKind, TextMistake};
 
-/// What the program gives the engine, which imports no kind of step and no reader of files.
+/// The kinds of step and the readers' needs. They are passed in, since the engine imports neither.
 pub struct Registry {
     /// Every built-in kind, in the order of the manual.
     pub kinds: fn() -> Vec<&'static Kind>,
@@ -93,12 +93,12 @@ pub struct Kind {
     pub gathers_all: bool,
     pub views: &'static str,
     pub schema: fn() -> Value,
-    /// Takes parameters that have passed the schema.
+    /// Checks parameters that have passed the schema.
     pub review: fn(&Value) -> Result<Review>,
     pub run: fn(&Value, &Context) -> Result<Outputs>,
 }
 
-/// What a kind has to say of one set of parameters.
+/// What a kind's own checks find in one set of parameters. The fields are those of the methods of [`StepKind`].
 #[derive(Default)]
 pub struct Review {
     pub mistakes: Vec<Mistake>,

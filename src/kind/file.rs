@@ -11,9 +11,9 @@ use serde_json::{Value, json};
 #[derive(Clone, Debug, Deserialize)]
 #[serde(from = "Value")]
 pub struct File {
-    /// Where the content is, once the job runs. A downloaded file has no telling name here.
+    /// The path to read, once the job runs. A downloaded file is named by its hash here.
     pub path: PathBuf,
-    /// What the user calls it, for errors. Only its extensions are in the cache key, so the rest must stay out of
+    /// The user's name for the file, for errors. Only its extensions are in the cache key, so the rest must stay out of
     /// outputs, notes and warnings.
     pub name: String,
 }

@@ -29,12 +29,13 @@ impl Mistake {
     }
 }
 
-/// What is wrong at one spot in the text of a key. A job that fails with this error is shown with that line.
+/// A mistake at one position inside a key's text, such as a query. If a job fails with this error, the line of the
+/// experiment is shown too.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TextMistake {
     /// The keys that lead from the step to the text.
     pub keys: Vec<String>,
-    /// In bytes from the start of the text.
+    /// The position, in bytes from the start of the text.
     pub offset: usize,
     pub message: String,
 }

@@ -68,7 +68,7 @@ pub trait StepKind: DeserializeOwned + JsonSchema + 'static {
         Vec::new()
     }
 
-    /// A warning to give when these same parameters meet several different inputs.
+    /// A warning to give when the same parameters are applied to several different inputs.
     fn warning_if_shared(&self) -> Option<&'static str> {
         None
     }
@@ -86,8 +86,8 @@ pub type Outputs = Vec<(&'static str, Table)>;
 pub struct Input {
     pub key: &'static str,
     pub about: &'static str,
-    /// The outputs that it takes. The first must exist, and the rest are taken if they do. An empty list stands
-    /// for any one table, which the step knows as `table`.
+    /// The outputs that the input takes from that step. The first must exist, and the rest are taken if they do. With
+    /// an empty list it takes any one table, under the name `table`.
     pub tables: &'static [&'static str],
     pub required: bool,
 }

@@ -1,4 +1,4 @@
-//! What a step gives.
+//! The outputs of steps, and how they are stored.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +19,7 @@ pub enum OtherColumns {
     None,
     /// The columns of the step's first input, each with any of these endings.
     OfInput(&'static [&'static str]),
-    /// They depend on the data.
+    /// The columns depend on the data.
     Any,
 }
 
@@ -36,7 +36,7 @@ impl Output {
         Self { other_columns: OtherColumns::OfInput(endings), ..self }
     }
 
-    /// The words that its description has in backticks, among which are its columns.
+    /// The words in backticks in the description. They include the names of all its columns.
     pub fn described_columns(&self) -> impl Iterator<Item = &'static str> + use<> {
         self.about.split('`').skip(1).step_by(2)
     }
@@ -51,7 +51,7 @@ impl Output {
 #[serde(untagged)]
 pub enum OutputType {
     Table,
-    /// A file that is kept as it is. This is its extension with the dot, and may be empty.
+    /// A file that is kept as it is. The string is its extension with the dot, and may be empty.
     File(String),
     /// A folder, which is stored file by file. The braces make its JSON differ from a table's.
     Folder {},

@@ -15,12 +15,13 @@ use crate::http::{self, Retries};
 use crate::id::{ById, FileId, StepId};
 use crate::text::url::without_secrets;
 
+/// Where a file that is named by URL may come from, besides the cache.
 pub struct Sources {
     pub data_folders: Vec<PathBuf>,
     pub offline: bool,
 }
 
-/// Gives a path to each such file of the `wanted` steps.
+/// Finds or downloads each file that the `wanted` steps name by URL, and sets its path in the plan.
 pub fn fetch(
     plan: &mut Plan,
     wanted: &ById<StepId, bool>,
@@ -58,7 +59,7 @@ pub fn fetch(
     Ok(mistakes.verdict(&experiment.source)?)
 }
 
-/// The path of one such file that is needed before there is a plan, as a sample sheet is. The cache in the folder
+/// Finds or downloads one file that is needed before there is a plan, such as a sample sheet. The cache in the folder
 /// `cache` is written to only for a download.
 pub fn fetch_one(
     url: &str,
@@ -120,7 +121,7 @@ impl DataFiles {
     }
 
     fn find(&mut self, url: &str, sha256: &Digest, cache: &Cache) -> Option<PathBuf> {
-        // The likeliest go last, and are taken first.
+        // Files with the URL's name or extension are sorted to the end, so that they are hashed first.
         let url = Path::new(url);
         self.unhashed
             .sort_by_cached_key(|path| (path.file_name() == url.file_name(), path.extension() == url.extension()));

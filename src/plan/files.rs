@@ -22,7 +22,7 @@ use crate::text;
 pub struct InputFile {
     /// The path as the experiment gives it. For a URL it is the given `name`, or else the URL without its secrets.
     pub name: String,
-    /// The path is absolute. For a URL it holds once the file has been fetched.
+    /// The absolute path. For a URL, it is valid only once the file has been fetched.
     pub path: PathBuf,
     /// For a folder, this is the digest of its listing.
     pub sha256: Digest,
@@ -62,12 +62,13 @@ impl fmt::Display for Changed {
 impl error::Error for Changed {}
 
 impl InputFile {
-    /// The last part of its name, unless that is `.` or `..`.
+    /// The last part of the file's name, unless that is `.` or `..`.
     pub fn base_name(&self) -> Option<&str> {
         Path::new(&self.name).file_name()?.to_str()
     }
 
-    /// What stands beside the digest in a cache key: all else that the job can tell about the file.
+    /// The text that accompanies the file's digest in a cache key. It covers all else that the job can see of the file:
+    /// its name or extension, its type, and its permission to execute.
     pub fn description(&self) -> String {
         let form = match &self.content {
             Content::File { is_executable: true } if self.usage != Usage::Read => "executable file".to_owned(),
@@ -100,13 +101,14 @@ impl InputFile {
         listing.files.iter().map(|member| (root.join(member.path.as_path()), member.sha256)).collect()
     }
 
-    /// The present stamps of its files, to pass to [`Self::is_unchanged`] once a job has read them.
+    /// The current stamp of each file that the job sees, to pass to [`Self::is_unchanged`] once the job has read them.
     pub fn stamps(&self) -> Result<Vec<Stamp>> {
         let stamp = |(path, _): (PathBuf, _)| fs::metadata(&path).map(|metadata| Stamp::of(&path, &metadata));
         Ok(self.members().into_iter().map(stamp).collect::<io::Result<_>>().map_err(|_| self.changed())?)
     }
 
-    /// Whether its content is what the plan saw, and nothing has written to it since it had the stamps `before`.
+    /// Whether the content is what the plan hashed, and nothing has written to the files since they had the stamps
+    /// `before`.
     pub fn is_unchanged(&self, before: &[Stamp], cache: &Cache) -> bool {
         self.members().iter().zip(before).all(|((path, planned), before)| {
             cache.digest_of(path).is_ok_and(|(digest, stamp)| digest == *planned && stamp.shows_no_write_since(before))
@@ -127,7 +129,7 @@ impl InputFile {
     }
 }
 
-/// A file that cannot be read is reported, and left out.
+/// Hashes every file of the experiment. A file that cannot be read is reported, and left out.
 pub(super) fn hash_all(
     experiment: &Experiment,
     cache: &Cache,
@@ -144,7 +146,7 @@ pub(super) fn hash_all(
     experiment.files.iter().zip(hashed).filter_map(keep).collect()
 }
 
-/// Whether a file would now enter a key otherwise than `planned` did.
+/// Whether a local file's digest or description now differs from `planned`.
 pub(super) fn has_changed(file: &NamedFile, planned: &InputFile, experiment: &Experiment, cache: &Cache) -> bool {
     let is_same = |now: InputFile| now.sha256 == planned.sha256 && now.description() == planned.description();
     matches!(file.origin, Origin::Local(_)) && !identify(file, experiment, cache).is_ok_and(is_same)

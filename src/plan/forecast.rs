@@ -86,6 +86,7 @@ pub fn forecast<'a>(
     forecasts
 }
 
+/// The reason for a job whose key is unknown: the first upstream step that has no result yet.
 fn awaited(plan: &Plan, statuses: &ById<JobId, CacheStatus>, job: JobId) -> String {
     let source = plan.upstream(job).filter(|&source| statuses[source].record().is_none()).min();
     format!("it depends on what `{}` gives", plan.step(source.unwrap_or(job)).name)

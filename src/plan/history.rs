@@ -79,7 +79,7 @@ impl History {
         move |job| keys.get(labels(plan, job).as_str()).copied()
     }
 
-    /// Explains the missing jobs of one step.
+    /// A function that says why a job of this step is not in the cache.
     pub fn explainer<'a>(&'a self, plan: &'a Plan, step: StepId, cache: &'a Cache) -> impl Fn(JobId, &Job) -> String {
         let keys = self.keys(&plan.experiment.steps[step].name);
         move |id, job| match keys.get(labels(plan, id).as_str()) {

@@ -38,7 +38,7 @@ impl Plan<'_> {
         self.experiment.steps[link.step].holds_sweep_tables.then(|| &self.sweep_tables[&link.outputs[0].1])
     }
 
-    /// The input that `link` gives the job, which stands at `point`, from the jobs `sources`.
+    /// Describes one input of the job at `point`. `sources` are the jobs that feed it.
     pub(super) fn input(
         &self,
         job: JobId,
@@ -64,7 +64,8 @@ impl Plan<'_> {
         }
     }
 
-    /// The values of a field for the rows of one input. They are in the job's key, so they are no more than it can meet.
+    /// The ways to find a field's value for the rows of one input. They enter the job's cache key, so they cover only
+    /// the values that the job's rows can have.
     fn field_values(
         &self,
         field: Field,
@@ -94,7 +95,7 @@ impl Plan<'_> {
         ways
     }
 
-    /// The columns that a step and those before it name, and their axes.
+    /// The names of all columns and axes that the step `last` and the steps upstream of it mention.
     fn columns_named_up_to(&self, last: StepId) -> BTreeSet<&str> {
         let steps = self.experiment.steps.iter().zip(self.needed_steps(&[last])).filter(|(_, is_needed)| *is_needed);
         let mut names = BTreeSet::new();
@@ -105,7 +106,7 @@ impl Plan<'_> {
         names
     }
 
-    /// A finished table with a column for each of `names` that it lacks and that is a field of the sweep.
+    /// A result table with an added column for each of `names` that it lacks and that is a field of the sweep.
     pub fn with_fields(&self, table: Table, names: &[&str]) -> Result<Table> {
         let columns = self.field_columns(&table, names);
         table::add_fields(table, &columns)

@@ -1,4 +1,4 @@
-//! A job as whoever runs it needs to know it, and its cache key.
+//! The description of a job that an executor needs, and the job's cache key.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,8 +15,8 @@ use crate::experiment::InputKey;
 use crate::kind::{Command, OutputType, Part, Supplied, extension};
 use crate::table::FieldColumn;
 
-/// Stands in a command's key where the fingerprint stands in a built-in job's. Change it with any change to how a
-/// command's inputs are handed over or its outputs are converted.
+/// The `program` in a command's cache key, where a built-in job has the build's fingerprint. Change it with any change
+/// to how a command's inputs are handed over or its outputs are converted.
 const COMMAND_CONVERSION: &str = "command-1";
 
 /// Everything that is needed to run a job, except the results of the jobs that feed it.
@@ -39,7 +39,7 @@ pub struct JobInput {
     pub key: InputKey,
     /// The gathered axes.
     pub axes: Vec<String>,
-    /// Each output that it takes: the name by which the input knows it, and its name in the jobs.
+    /// Each output that the input takes: the name by which the input knows it, and its name in the upstream jobs.
     pub outputs: Vec<(String, String)>,
     pub output_type: OutputType,
     /// Each job with its label on every gathered axis.
@@ -73,13 +73,14 @@ pub struct CacheKey {
     /// The digest of what is installed in a command's environment.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub environment: Option<Digest>,
-    /// What the job can tell of the name of each file that it takes from another step.
+    /// For each file taken from another step: its name if the job is a command, and otherwise its extension.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub taken_names: BTreeMap<String, String>,
 }
 
 impl JobSpec {
-    /// `None` while its software, or the result of any job before it, is unknown.
+    /// Adds the results of the upstream jobs, which gives the cache key. It is `None` while one of those results, or
+    /// the job's environment or `version`, is unknown.
     pub fn resolve<'a>(self, result: impl Fn(JobId) -> Option<&'a Record>) -> Option<Job> {
         if self.setup.lacks_software {
             return None;
@@ -110,7 +111,9 @@ impl JobSpec {
         Some(Job { spec: self, inputs, input_bytes, key: Digest::of_json(&cache_key), cache_key })
     }
 
-    /// Names the work before its inputs are known, by the lineage of each job before it.
+    /// A digest that identifies the job before its inputs exist. It is computed like the cache key, but from the
+    /// lineages of the upstream jobs in place of their results. By it, a later run recognises its jobs in Slurm's
+    /// queue.
     pub fn lineage(&self, lineage_of: impl Fn(JobId) -> Digest) -> Digest {
         let of_input = |input: &JobInput| {
             let parts: Vec<_> = input.parts.iter().map(|(job, labels)| (lineage_of(*job), labels)).collect();

@@ -38,7 +38,7 @@ impl fmt::Display for Phase {
 }
 
 impl JobLogs {
-    /// `in_slots` is what [`Cache::attempts_in_slots`] has just given.
+    /// Finds the logs of the job with this key. `in_slots` is a fresh result of [`Cache::attempts_in_slots`].
     pub fn find(key: &Digest, in_slots: &[Attempt], cache: &Cache) -> Self {
         let attempt = cache.last_attempt(key, in_slots);
         let is_running = attempt.as_ref().is_some_and(|attempt| attempt.state == AttemptState::Running);

@@ -13,11 +13,11 @@ use crate::id::{ById, StepId};
 #[derive(Clone)]
 pub enum CacheStatus {
     Cached(Arc<Record>),
-    /// It is temporary and has run, and its outputs have been removed.
+    /// The job is temporary and has run, and its outputs have been removed.
     Dropped(Arc<Record>),
-    /// Its key is known, and it has to run.
+    /// The job's key is known, and the job has to run.
     Missing(Digest),
-    /// Its key depends on a job that has yet to run.
+    /// The job's key depends on a job that has yet to run.
     Unknown,
 }
 
@@ -41,7 +41,7 @@ impl CacheStatus {
     }
 }
 
-/// The status of every job. One that `is_forced` counts as missing, whatever the cache holds.
+/// The status of every job. A job for which `is_forced` is true counts as missing, whatever the cache holds.
 pub fn look_up_all(
     plan: &Plan,
     cache: &Cache,
@@ -64,7 +64,8 @@ pub fn look_up_all(
     statuses
 }
 
-/// Makes each dropped job missing if a wanted job that has to run reads it, and returns the records that these had.
+/// Marks a temporary job as missing if its outputs were removed and a wanted job that has to run needs them. Returns
+/// the old records of the jobs that it marked.
 pub fn revive(
     plan: &Plan,
     statuses: &mut ById<JobId, CacheStatus>,

@@ -39,14 +39,14 @@ pub struct Plan<'a> {
     pub experiment: &'a Experiment,
     /// One for each of the experiment's files.
     pub files: ById<FileId, Arc<InputFile>>,
-    /// The table of each axis, under the name of the axis, and what it is as an object of the cache.
+    /// The table of each axis, under the axis's name, with the digest and size that it has in the cache.
     pub sweep_tables: HashMap<String, (Table, Artifact)>,
-    /// Each node is a job, and holds its step.
+    /// The dependencies between jobs. Each node is a job, and holds the id of its step.
     graph: DiGraph<StepId, ()>,
     /// The first job of each step, and then the number of jobs.
     starts: Vec<usize>,
     software: versions::Software,
-    /// What the command line asks for each job. It goes before the resources in the experiment.
+    /// The resources given on the command line. They override those in the experiment.
     resources: Resources,
     keep_failed: bool,
 }
@@ -113,7 +113,7 @@ impl<'a> Plan<'a> {
         &self.experiment.steps[self.step_id(job)]
     }
 
-    /// The jobs that this one takes from, each once for every input that it feeds.
+    /// The jobs that feed this one, each listed once for every input that it feeds.
     pub fn upstream(&self, job: JobId) -> impl Iterator<Item = JobId> {
         self.neighbours(job, Incoming)
     }
@@ -155,7 +155,7 @@ impl<'a> Plan<'a> {
         self.spec_without(job, |_| false)
     }
 
-    /// Whether each input of a job has something to take, once the jobs that are left out are gone.
+    /// Whether every input of a job is still fed by at least one job that is not left out.
     pub fn is_fed_without(&self, job: JobId, is_left_out: impl Fn(JobId) -> bool) -> bool {
         let point = self.point(job);
         let mut links = self.step(job).links.iter().filter(|link| !self.experiment.steps[link.step].holds_sweep_tables);
@@ -189,7 +189,7 @@ impl<'a> Plan<'a> {
         changed.map(|(named, _)| named.name.as_str())
     }
 
-    /// Which steps the named ones need, themselves included.
+    /// For each step, whether it is one of the named steps or upstream of one.
     pub fn needed_steps(&self, named: &[StepId]) -> ById<StepId, bool> {
         let mut needed: ById<StepId, bool> = ById::from(vec![false; self.experiment.steps.len()]);
         named.iter().for_each(|&step| needed[step] = true);

@@ -16,11 +16,11 @@ use crate::kind::Message;
 #[derive(Clone)]
 pub enum JobOutcome {
     Done(Arc<Record>),
-    /// It failed with this message.
+    /// The job failed with this message.
     Failed(String),
-    /// It has nothing to read, since the jobs before it failed, as they were allowed to.
+    /// The job has nothing to read, since the jobs that feed it failed and `may_fail` allowed that.
     LeftOut,
-    /// A job before it failed, and was not allowed to.
+    /// An upstream job failed, and `may_fail` did not allow that.
     Blocked,
     NotRun,
 }

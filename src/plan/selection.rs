@@ -12,7 +12,7 @@ pub struct Selection<'a> {
     root: &'a Path,
     only: Vec<Rule>,
     ignore: Vec<Rule>,
-    /// Whether the experiment lies in the folder, so that the folder may also hold its reports and its baseline.
+    /// Whether the experiment is inside the folder, which may then also hold its reports and its baseline.
     holds_experiment: bool,
 }
 

@@ -13,13 +13,13 @@ use crate::experiment::{InputKey, Link, Resources, Variant};
 use crate::id::{JobId, StepId};
 use crate::kind::{Command, OutputType};
 
-/// What a plan is made for.
+/// The steps and options for which a plan is made.
 pub struct Scope<'a> {
-    /// The steps that are to run, with those that they need. If it is empty, all are.
+    /// The steps to run, along with the steps upstream of them. An empty list means all steps.
     pub steps: &'a [StepId],
     /// The names of the steps whose results are in the report's folder.
     pub published: &'a [String],
-    /// From the command line. They go before those of the experiment.
+    /// The resources given on the command line. They override those in the experiment.
     pub resources: Resources,
     pub keep_failed: bool,
     pub announce: &'a dyn Fn(&str),
@@ -31,6 +31,7 @@ impl Default for Scope<'_> {
     }
 }
 
+/// What a job needs besides its parameters, files and inputs.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Setup {
     pub environment: Option<Arc<Installation>>,
@@ -48,7 +49,7 @@ pub struct Setup {
 }
 
 impl Plan<'_> {
-    /// The digest of a step's environments and of what its `version` prints, if all that is known.
+    /// The digest of a step's environments and of the output of its `version`, if all of those are known.
     pub fn software_digest(&self, step: StepId) -> Option<Digest> {
         let variants = self.experiment.steps[step].variants.iter();
         let variants = variants.filter(|variant| variant.environment.is_some() || variant.version.is_some());
@@ -91,7 +92,8 @@ impl Plan<'_> {
         }
     }
 
-    /// A command's output keeps the name that it was written under. A built-in step's is named after the output.
+    /// The file name under which a job gets another step's output. A command's output keeps the name that it was
+    /// written under, and a built-in step's is named after the output.
     fn taken_name(&self, job: JobId, link: &Link) -> String {
         let output = &link.outputs[0].1;
         let written = || {

@@ -19,7 +19,7 @@ use crate::text;
 
 const TIMEOUT_S: f64 = 300.0;
 
-/// What has been found out. An entry without a value was tried and gave no answer.
+/// The environments and `version` outputs that have been looked for. A value of `None` means that none was found.
 #[derive(Default)]
 pub(super) struct Software {
     installations: HashMap<Arc<Environment>, Option<Arc<Installation>>>,
@@ -32,8 +32,8 @@ impl Software {
     /// Makes the environments of the wanted steps, if the cache is open for writing, and runs each of their distinct
     /// `version` commands once.
     ///
-    /// Another step is asked only if it has run before, to tell whether what it published is up to date. Whatever goes
-    /// wrong there leaves its keys unknown, and is no mistake.
+    /// The software of any other step is looked at only if that step has run before, to tell whether its published
+    /// results are up to date. An error there is not reported, and only leaves the step's keys unknown.
     pub fn ask(plan: &Plan, scope: &Scope, cache: &Cache) -> Result<Self> {
         let (experiment, mut software, mut mistakes) = (plan.experiment, Self::default(), Mistakes::default());
         let mut steps: Vec<_> = experiment.steps.iter_enumerated().collect();
@@ -94,7 +94,7 @@ impl Software {
         *self.versions.get(variant.version.as_ref()?)?
     }
 
-    /// Whether all is known that the variant's key needs.
+    /// Whether the variant's environment and `version`, if it has them, are known.
     pub fn covers(&self, variant: &Variant) -> bool {
         variant.environment.is_some() == self.installation(variant).is_some()
             && variant.version.is_some() == self.version(variant).is_some()

@@ -18,12 +18,12 @@ pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
 
-/// Which file a path leads to, and when that last changed. Times are seconds and nanoseconds since 1970.
+/// A file's identity and times. Times are seconds and nanoseconds since 1970.
 pub struct History {
     pub inode: u64,
     /// When its content was last written. A program can set this time.
     pub modified: (i64, i64),
-    /// When anything about it last changed. Programs that keep a file's times do not keep this one.
+    /// When its content or metadata last changed. Unlike `modified`, programs such as `cp -p` cannot set this time.
     pub changed: (i64, i64),
 }
 

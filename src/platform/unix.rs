@@ -23,6 +23,7 @@ pub fn history(_: &Path, metadata: &Metadata) -> History {
     }
 }
 
+/// Whether the file has no other hard link.
 pub fn has_one_name(_: &Path, metadata: &Metadata) -> bool {
     metadata.nlink() == 1
 }
@@ -87,7 +88,8 @@ impl Access {
         Self { mode: 0o700, group: metadata.gid() }
     }
 
-    /// It does what it can, since some file systems have no permissions and only members can give to a group.
+    /// Gives a file or folder this access. Errors are ignored, since some file systems have no permissions, and only a
+    /// member of a group can give files to it.
     pub fn give(&self, path: &Path, metadata: &Metadata) {
         // In a sticky folder, such as `/tmp`, others may add files but may not alter them.
         let for_files = if self.mode & 0o1000 == 0 { 0o666 } else { 0o644 };

@@ -22,7 +22,7 @@ const CONNECTION_VARIABLES: [&str; 4] = ["SLURM_CONF", "SLURM_CLUSTERS", "SLURM_
 /// These would make `sbatch` wait for its tasks, or send their errors away from their logs.
 const UNWANTED_VARIABLES: [&str; 2] = ["SBATCH_WAIT", "SBATCH_ERROR"];
 
-/// Refuses to go on without Slurm.
+/// Fails unless Slurm's commands are on the PATH.
 pub fn require() -> Result<(), UsageError> {
     let folders: Vec<_> = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
     match ["sbatch", "squeue", "scancel"]
@@ -58,6 +58,7 @@ fn run(command: &mut Command) -> io::Result<Output> {
     ProcessGroup::start(command)?.0.wait_with_output()
 }
 
+/// The most tasks that the cluster allows in one job array.
 pub fn largest_array() -> usize {
     let config = run(slurm("scontrol", None).args(["show", "config"])).map(|output| output.stdout).unwrap_or_default();
     let limit = |line: &str| {

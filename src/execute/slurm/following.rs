@@ -17,7 +17,7 @@ use crate::id::JobId;
 use crate::{interrupt, text};
 
 impl Submitter<'_, '_> {
-    /// Takes over the tasks that are still doing this run's jobs for an earlier submitter.
+    /// Takes over the tasks that an earlier run submitted and that are still working on this run's jobs.
     pub fn adopt(&mut self) -> Result<()> {
         let found = Submission::found(self.execution.cache);
         let arrays: Vec<_> = found.iter().map(|submission| &submission.array).collect();
@@ -87,7 +87,7 @@ impl Submitter<'_, '_> {
         waiting.into_iter().for_each(|task| self.release(task));
     }
 
-    /// Reads every journal, and lets go of the tasks that are over. Says whether anything happened.
+    /// Reads every journal, and releases the tasks that have ended. Returns whether anything happened.
     pub fn follow(&mut self) -> bool {
         let (mut has_news, mut cut_short) = (false, Vec::new());
         for mut task in std::mem::take(&mut self.tasks) {
@@ -100,7 +100,8 @@ impl Submitter<'_, '_> {
                 _ => self.tasks.push(task),
             }
         }
-        // This waits for all the journals, since a result in another task may share a temporary file.
+        // Temporary outputs are removed only after all journals are read, since a result in another task may share a
+        // file with them.
         self.states.remove_spent();
         has_news |= !cut_short.is_empty();
         self.cancel(&cut_short);
@@ -131,7 +132,8 @@ impl Submitter<'_, '_> {
                         let state = match record {
                             Some(record) if matches!(entry, Entry::Ran(_)) => State::Ran(record),
                             Some(record) => State::Cached(record),
-                            // Another job had the same temporary bytes, and they have gone. This one is sent again.
+                            // Another temporary job had identical outputs, which have been removed. So this job is
+                            // submitted again.
                             None if self.execution.plan.step(id).is_temporary
                                 && self.execution.cache.recipe(&job.key).is_some() =>
                             {
@@ -157,8 +159,9 @@ impl Submitter<'_, '_> {
 
     /// Counts a fault against the unfinished jobs of a task, and fails those that have no retries left.
     ///
-    /// A job that seems unfinished may only be slow to show. To submit it again does no harm, but to fail it would. So
-    /// in that case this does nothing until the fault is settled, and returns false.
+    /// A job may only seem unfinished because the file system is slow to show its result. Submitting it again does no
+    /// harm, but failing it would. So if a job would fail and the fault is not settled yet, this does nothing and
+    /// returns false.
     fn charge(&mut self, task: &SubmittedTask, fault: &Fault) -> bool {
         let is_unfinished = |&job: &JobId| self.states.is_pending(job) && self.states.resolve(job).is_some();
         let judge = |job: JobId| {
@@ -201,7 +204,7 @@ impl Submitter<'_, '_> {
         }
     }
 
-    /// Makes the unfinished jobs of a task ready again. The last task of an array takes the array's folder with it.
+    /// Makes the unfinished jobs of a task ready again. After the last task of an array, the array's folder is removed.
     fn release(&mut self, task: SubmittedTask) {
         self.give_back(task.jobs.iter().copied().flatten());
         self.throttle.note_progress();

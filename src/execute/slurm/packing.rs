@@ -8,17 +8,17 @@ use crate::execute::{Execution, JobStates};
 use crate::experiment::Resources;
 use crate::id::{ById, JobId, StepId};
 
-/// How many tasks are kept going while nothing tells how long their jobs take.
+/// The number of tasks over which the ready jobs are spread, unless their running times call for another.
 const SPREAD: usize = 16;
 /// Once the jobs' running times are known, a task is packed to last between these two times.
 const MIN_TASK_S: f64 = 5.0;
 const MAX_TASK_S: f64 = 60.0;
 const MAX_JOBS_IN_A_TASK: usize = 2000;
-/// A job takes its dependents along only if it has no more than this many for each task that goes out with it.
-/// Otherwise they would wait in line when they could run side by side.
+/// A job's dependents join its task only if there are at most this many of them for each task in the batch. Otherwise
+/// they would run one after another when they could run in parallel.
 const FOLLOWERS_PER_TASK: usize = 4;
 
-/// How many more tasks may be queued, and how many are.
+/// The state of the queue: `room` more tasks may be submitted, and `tasks` are there already.
 #[derive(Clone, Copy)]
 pub struct Queue {
     pub room: usize,
@@ -45,7 +45,8 @@ pub fn pack(
     for (resources, jobs) in groups {
         let mut tasks = Vec::new();
         let chunks = jobs.chunks(jobs_per_task(execution, states, &jobs, &resources, queue));
-        // Only the submitter asks the read cache, so the jobs that may turn up there wait for their turn.
+        // Workers do not use the read cache. So if it may hold the dependents' results, they are not packed ahead of
+        // time.
         let most_followers =
             if execution.cache.expects_imports() { 0 } else { FOLLOWERS_PER_TASK * chunks.len().min(SPREAD) };
         for first in chunks {
@@ -84,7 +85,8 @@ fn jobs_per_task(
     timed.unwrap_or(even).clamp(1, MAX_JOBS_IN_A_TASK)
 }
 
-/// Adds the jobs that need nothing but results at hand and the jobs of this task.
+/// The jobs of one task: `first`, and those of their dependents whose inputs all exist already or are made in this
+/// task.
 fn with_followers(
     execution: &Execution,
     states: &JobStates,
@@ -96,7 +98,7 @@ fn with_followers(
     let most = resources.jobs_per_task.map_or(MAX_JOBS_IN_A_TASK * FOLLOWERS_PER_TASK, |most| most as usize);
     let mut members: BTreeSet<JobId> = first.iter().copied().collect();
     first.iter().for_each(|&job| taken[job] = true);
-    // Taken in order, so that a job is considered after all that it takes from.
+    // Candidates are taken in order of their ids, so that a job is considered after all the jobs that feed it.
     let followers = |job: JobId| {
         let is_few = plan.downstream(job).nth(most_followers).is_none();
         plan.downstream(job).take_while(move |_| is_few)

@@ -40,7 +40,7 @@ const PASSING_ERRORS: [&str; 12] = [
 #[derive(Clone, Debug, PartialEq)]
 pub struct ArrayId {
     pub number: u64,
-    /// It is named only where `sbatch` was told to use another cluster than the local one.
+    /// The cluster, if `sbatch` was told to use another than the local one.
     pub cluster: Option<String>,
 }
 
@@ -119,7 +119,7 @@ pub fn parse_line(line: &str) -> Option<Vec<((u64, usize), Status)>> {
 pub enum Refusal {
     /// The controller did not answer, and may or may not have taken the array.
     NoAnswer,
-    /// `sbatch` ended well, and what it printed holds no id.
+    /// `sbatch` succeeded, but printed no id.
     NoId,
     /// The user may not have so many tasks in the queue.
     SubmitLimit,

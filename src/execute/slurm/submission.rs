@@ -45,7 +45,7 @@ pub struct Manifest {
     pub tasks: Vec<Vec<Digest>>,
 }
 
-/// The work of one worker, with all that it needs to know.
+/// The jobs of one worker, with all that it needs to run them.
 #[derive(Serialize, Deserialize)]
 pub struct Task {
     pub keep_going: bool,
@@ -54,7 +54,7 @@ pub struct Task {
     pub cpus: usize,
     /// The results from outside the task that its jobs take.
     pub known: HashMap<JobId, Arc<Record>>,
-    /// Each job comes after those that it takes from.
+    /// Each job comes after the jobs that feed it.
     pub jobs: Vec<TaskJob>,
 }
 
@@ -85,7 +85,7 @@ pub struct Submission {
     pub folder: PathBuf,
     pub array: ArrayId,
     pub manifest: Manifest,
-    /// Whether another run that is still going made it. Only that run may cancel or remove it.
+    /// Whether the array belongs to another run that is still going. Only that run may cancel or remove it.
     pub is_borrowed: bool,
     _on_interrupt: Option<interrupt::Cleanup>,
 }
@@ -110,7 +110,7 @@ fn read_receipt(folder: &Path) -> Option<ArrayId> {
     ArrayId::parse(&fs::read_to_string(folder.join(RECEIPT)).ok()?)
 }
 
-/// Has Ctrl-C or SIGTERM cancel tasks. A hang-up is only a lost connection, so it leaves them to the next run.
+/// Makes Ctrl-C or SIGTERM cancel the tasks. A hang-up is only a lost connection, so it leaves them to the next run.
 fn cancel_on_interrupt(cancellation: Cancellation) -> interrupt::Cleanup {
     interrupt::Cleanup::new(move || {
         let message = match (&cancellation, interrupt::is_hang_up()) {
@@ -128,7 +128,7 @@ fn cancel_on_interrupt(cancellation: Cancellation) -> interrupt::Cleanup {
 }
 
 impl Unconfirmed {
-    /// Writes the folder. `lineages` has those of each task's jobs.
+    /// Writes the submission's folder. `lineages` has the lineage of each job of each task.
     pub fn write(
         cache: &Cache,
         tasks: impl Iterator<Item = Task>,

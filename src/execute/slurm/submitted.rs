@@ -1,4 +1,4 @@
-//! One task in Slurm's hands, and when to stop waiting for it.
+//! One task that has been submitted to Slurm, and when to stop waiting for it.
 
 use std::fs;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use crate::text;
 
 /// By default, an NFS client remembers for up to a minute that a file is absent.
 const DEFAULT_LAG_S: u64 = 90;
-/// The journal of a task that was cut short gets at least this long to appear.
+/// After a task is cut short, its journal is given at least this long to appear on the shared file system.
 const SHORTEST_LAG: Duration = Duration::from_secs(2);
 /// Slurm revises its first reason for holding a task, so a reason counts as lasting only after this long.
 const REASON_SETTLES: Duration = Duration::from_secs(10);
@@ -25,7 +25,7 @@ pub struct SubmittedTask {
     pub index: usize,
     /// The job at each position. A task from an earlier run may have jobs that this run does not want.
     pub jobs: Vec<Option<JobId>>,
-    /// How many lines of its journal have been dealt with.
+    /// How many lines of the task's journal have been handled.
     pub lines_read: usize,
     /// The position of the job that the worker has started and not finished.
     pub running: Option<usize>,
@@ -36,7 +36,7 @@ pub struct SubmittedTask {
     listing: Listing,
     /// The first and the latest time that `squeue` gave this listing.
     listed: (Instant, Instant),
-    /// Since when the journal has named a result that the cache does not show.
+    /// Since when the journal has listed a result that is not yet visible in the cache.
     awaits_result_since: Option<Instant>,
 }
 
@@ -50,21 +50,21 @@ enum Listing {
 
 /// Why a task will do no more, when its worker did not end of its own accord.
 pub struct Fault {
-    /// It completes a sentence about the task.
+    /// The end of a sentence that starts with the task, such as "ended as TIMEOUT".
     pub description: String,
     pub blame: Blame,
     /// Whether the journal has had time to show all that the worker finished.
     pub is_settled: bool,
 }
 
-/// Whom a fault counts against.
+/// What a fault is put down to, which decides whether it uses up the jobs' `retries`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Blame {
     /// The task's unfinished jobs each use up one of their `retries`.
     Jobs,
     /// The task was preempted, or its node failed.
     Cluster,
-    /// The time limit is for one job, and the task reached it in a later one.
+    /// The task reached its time limit after its first job. The limit need only be enough for one job.
     Nobody,
 }
 
@@ -72,7 +72,7 @@ pub enum Blame {
 #[derive(Clone, Copy, Default)]
 pub struct Losses {
     evictions: u32,
-    /// Those that count against its `retries`.
+    /// The losses that count against the job's `retries`.
     pub counted: u32,
 }
 
@@ -102,6 +102,7 @@ impl SubmittedTask {
         }
     }
 
+    /// Why the task will do no more work, once that is clear.
     pub fn fault(&self) -> Option<Fault> {
         let (since, latest) = self.listed;
         let settled = |description: String| Some(Fault { description, blame: Blame::Jobs, is_settled: true });
@@ -128,7 +129,8 @@ impl SubmittedTask {
         }
     }
 
-    /// Takes in what `squeue` says now. Slurm soon forgets a task that has ended, and its final state is then kept.
+    /// Records the status that `squeue` gives now. Slurm soon forgets a task that has ended, so a final status is kept
+    /// even when the task is no longer listed.
     pub fn observe(&mut self, status: Option<Status>) {
         let (listing, now) = (status.map_or(Listing::Absent, Listing::Listed), Instant::now());
         if listing != self.listing && !(self.has_ended() && listing == Listing::Absent) {
@@ -156,7 +158,8 @@ impl SubmittedTask {
         self.awaits_result_since.get_or_insert_with(Instant::now).elapsed() < self.lag
     }
 
-    /// Notes that a result has appeared. The next result, and the rest of the journal, get the whole lag again.
+    /// Notes that a result has appeared in the cache. The wait of `lag` starts anew for the next result and for the
+    /// rest of the journal.
     pub fn note_result(&mut self) {
         if self.awaits_result_since.take().is_some() {
             self.listed = (Instant::now(), Instant::now());
@@ -167,7 +170,7 @@ impl SubmittedTask {
         self.lag.as_secs()
     }
 
-    /// Such as `12_3`.
+    /// Slurm's id for the task, such as `12_3`.
     pub fn id(&self) -> String {
         format!("{}_{}", self.submission.array.number, self.index)
     }

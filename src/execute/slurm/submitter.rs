@@ -20,10 +20,10 @@ use crate::experiment::Resources;
 use crate::id::{ById, JobId};
 use crate::{interrupt, text};
 
-/// Journals are read this often at first, and ever less often while nothing happens.
+/// The pause between readings of the journals. It grows from the shortest to the longest while nothing happens.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
-/// The same holds for `squeue`, which costs the cluster's controller some work.
+/// The pause between calls of `squeue` grows likewise. It is longer, since each call loads the cluster's controller.
 const SHORTEST_POLL: Duration = Duration::from_secs(2);
 const LONGEST_POLL: Duration = Duration::from_secs(60);
 /// A worker starts no job after this many seconds, so that slow jobs are spread out again.
@@ -32,6 +32,7 @@ const HAND_BACK_AFTER_S: f64 = 300.0;
 pub struct Submitter<'e, 'a> {
     pub execution: &'e Execution<'a>,
     pub states: &'e mut JobStates<'a>,
+    /// The [lineage](crate::plan::JobSpec::lineage) of each job.
     pub lineages: ById<JobId, Digest>,
     pub tasks: Vec<SubmittedTask>,
     /// For each job, whether it has been put in a task.
@@ -109,7 +110,7 @@ impl Submitter<'_, '_> {
         }
     }
 
-    /// Adds the jobs that have become ready. One whose inputs came out as before is found in the cache instead.
+    /// Adds the jobs that have become ready, except those that turn out to be cached now that their inputs are known.
     fn collect_ready(&mut self, ready: &mut Vec<JobId>) {
         while let Some(id) = self.states.take_ready() {
             let Some(job) = self.states.resolve(id).filter(|_| !self.taken[id]) else { continue };
@@ -123,7 +124,8 @@ impl Submitter<'_, '_> {
         ready.dedup();
     }
 
-    /// To keep submissions few and full, this waits until the backlog or the room is worth an array, or all is quiet.
+    /// Whether to submit now. To keep arrays few and large, this waits until enough jobs are ready and the queue has
+    /// enough room, or until nothing has happened for a while.
     fn is_time_to_submit(&mut self, ready: usize, pause: Duration) -> bool {
         let limit = self.throttle.limit();
         let room = limit.saturating_sub(self.tasks.len());
@@ -253,7 +255,7 @@ impl Submitter<'_, '_> {
         }
     }
 
-    /// Takes jobs out of their task. Those that are still to do can then be packed again.
+    /// Marks jobs as being in no task, so that the unfinished ones can be packed again.
     pub fn give_back(&mut self, jobs: impl Iterator<Item = JobId>) {
         for job in jobs {
             self.taken[job] = false;

@@ -31,7 +31,7 @@ pub fn work(cache: &Path, folder: &Path, index: usize, registry: &Registry) -> R
     let runner = Runner::new(&cache, registry);
     let journal = Arc::new(File::create(submission::task_file(folder, index, "journal"))?);
     let note = |entry: Entry| append(&journal, &entry);
-    // The last line spares the submitter its wait for lines that a slow file system might still show.
+    // This last line tells the submitter that it need not wait for more lines from a slow file system.
     let closing = journal.clone();
     let _on_interrupt = interrupt::Cleanup::new(move || drop(append(&closing, &Entry::Interrupted)));
 

@@ -17,7 +17,7 @@ const ACTIVATE: &str = r#"for script in "$CONDA_PREFIX"/etc/conda/activate.d/*.s
 
 #[derive(Default)]
 pub struct Invocation {
-    /// The first is the program.
+    /// The program, followed by its arguments.
     pub arguments: Vec<OsString>,
     pub folder: PathBuf,
     /// The variables to set. A later one replaces an earlier one of the same name.
@@ -34,7 +34,7 @@ pub(super) fn python(prefix: &Path) -> PathBuf {
 }
 
 impl Invocation {
-    /// Has the program run in an environment, if there is one.
+    /// Changes the invocation so that the program runs in the environment, if one is given.
     pub fn within(mut self, installation: Option<&Installation>) -> Result<Self> {
         match installation.map(|installation| &installation.location) {
             None => {}
@@ -103,7 +103,7 @@ impl Invocation {
         Ok(command)
     }
 
-    /// A line for a POSIX shell that does the same.
+    /// The invocation as a command line for a POSIX shell.
     pub fn to_shell_line(&self) -> String {
         let unset = self.unset.iter().flat_map(|&name| ["-u".into(), name.into()]);
         let set = self.set.iter().map(|(name, value)| [name.as_os_str(), value].join(OsStr::new("=")));

@@ -57,9 +57,9 @@ pub struct Maker<'a> {
     environment: &'a Environment,
     cache: &'a Cache,
     files: &'a ById<FileId, Arc<InputFile>>,
-    /// The digests of the packages that the definition names by a path. Their versions need not tell of an edit.
+    /// The digests of the packages that the definition names by a path. They can be edited without a change of version.
     local_packages: Vec<Digest>,
-    /// The digest of what it is made from, which is known before it is made.
+    /// The digest of the environment's definition and files, which is known before the environment is made.
     pub source: Digest,
     folder: PathBuf,
 }
@@ -100,7 +100,7 @@ impl<'a> Maker<'a> {
         Some(found)
     }
 
-    /// Makes the environment, unless another process has done so by the time that this one has its turn.
+    /// Makes the environment, unless another process makes it while this one waits for the lock.
     pub fn make(&self, announce: &dyn Fn(&str)) -> Result<Installation> {
         let name = &self.environment.name;
         let tool = tools::find(&self.environment.definition)?;
@@ -153,7 +153,7 @@ impl<'a> Maker<'a> {
         })
     }
 
-    /// Removes what attempts by processes that have ended left behind.
+    /// Removes the half-made environments of processes that have ended.
     fn remove_abandoned(&self) {
         for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();

@@ -73,7 +73,8 @@ fn local_package(line: &str) -> Option<&str> {
 
 /// The digest of a package, and the paths of its files.
 ///
-/// A package whose folder holds `inside` is the study's own project. Its data and experiments are no part of it.
+/// If the folder `inside` lies within the package, the package is the study's own project. Only its source files count
+/// then, and not its data and experiments.
 fn hash_package(path: &Path, inside: &Path, cache: &Cache) -> io::Result<(Digest, Vec<PathBuf>)> {
     if !path.is_dir() {
         return Ok((cache.digest_of(path)?.0, vec![path.to_owned()]));

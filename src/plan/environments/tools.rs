@@ -77,7 +77,7 @@ impl Tool {
         }
     }
 
-    /// Runs the tool in the folder of `file`, so that the paths in that file hold.
+    /// Runs the tool in the folder of `file`, so that relative paths in that file work.
     fn run<'a>(&self, arguments: impl Iterator<Item = &'a OsStr>, file: &Path) -> Result<()> {
         let mut command = Command::new(&self.path);
         command.args(arguments).current_dir(file.parent().unwrap_or(file)).env("CONDA_ALWAYS_YES", "true");
