@@ -13,12 +13,12 @@ use crate::platform::{self, Interrupt};
 
 const EXIT_STATUS: i32 = 130;
 /// How long a thread waits after SIGCONT for the SIGTERM that Slurm may send next.
-const NOTICE: Duration = Duration::from_secs(3);
+const WAIT_AFTER_SIGCONT: Duration = Duration::from_secs(3);
 
 type Action = Box<dyn FnOnce() + Send>;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-static FOREWARNED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static GOT_SIGCONT: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static HUNG_UP: AtomicBool = AtomicBool::new(false);
 static CLEANUPS: Mutex<BTreeMap<u64, Action>> = Mutex::new(BTreeMap::new());
 static SHIELD: RwLock<()> = RwLock::new(());
@@ -40,7 +40,7 @@ pub fn listen() -> io::Result<()> {
 /// may reach a command before it reaches us. Without the warning, the command's death would be taken for a failure of
 /// its job.
 pub fn heed_sigcont() -> io::Result<()> {
-    platform::note_continuing(&FOREWARNED)
+    platform::note_continuing(&GOT_SIGCONT)
 }
 
 /// Whether the process is ending because its terminal has gone.
@@ -50,8 +50,8 @@ pub fn is_hang_up() -> bool {
 
 /// Blocks for ever if the process is ending, and otherwise returns.
 pub fn halt_if_interrupted() {
-    if FOREWARNED.swap(false, Ordering::SeqCst) {
-        thread::sleep(NOTICE);
+    if GOT_SIGCONT.swap(false, Ordering::SeqCst) {
+        thread::sleep(WAIT_AFTER_SIGCONT);
     }
     while INTERRUPTED.load(Ordering::SeqCst) {
         thread::park();

@@ -12,7 +12,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 
 use super::workspace::{self, Workspace};
-use super::{Cache, Shelf, Store};
+use super::{Cache, Section, Store};
 use crate::digest::Digest;
 use crate::platform;
 
@@ -110,7 +110,7 @@ impl Cache {
     /// A job's running attempt, or else its last one that gave no result. `in_slots` is from
     /// [`Self::attempts_in_slots`].
     pub fn last_attempt(&self, key: &Digest, in_slots: &[Attempt]) -> Option<Attempt> {
-        let folder = self.path(Shelf::Attempts, key);
+        let folder = self.path(Section::Attempts, key);
         let kept = modified(&folder).map(|time| Attempt {
             state: if folder.join(INTERRUPTED).exists() { AttemptState::Interrupted } else { AttemptState::Failed },
             logs: LOG_NAMES.map(|name| folder.join(name)),
@@ -139,7 +139,7 @@ pub(super) fn keep_interrupted(store: &Store, workspace: &Path) {
 }
 
 fn keep(store: &Store, base: &Path, key: &Digest, state: AttemptState) -> io::Result<[PathBuf; 2]> {
-    let (gathered, kept) = (base.with_extension("attempt"), store.path(Shelf::Attempts, key));
+    let (gathered, kept) = (base.with_extension("attempt"), store.path(Section::Attempts, key));
     store.create_folder(&gathered)?;
     for name in LOG_NAMES {
         let _ = fs::rename(base.with_extension(name), gathered.join(name));

@@ -12,16 +12,16 @@ use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Result, anyhow, bail};
 
-use super::{Cache, Shelf, Stamp};
+use super::{Cache, Section, Stamp};
 use crate::digest::Digest;
 use crate::table::array::ArrayTable;
 
 /// The large files that this process has hashed, by their digests.
 #[derive(Default)]
-pub(super) struct Seen(Mutex<HashMap<Digest, PathBuf>>);
+pub(super) struct HashedFiles(Mutex<HashMap<Digest, PathBuf>>);
 
 /// The files of an opened array, as they were when their content was checked.
-pub struct Opened(Vec<(PathBuf, Digest, Stamp)>);
+pub struct OpenedFiles(Vec<(PathBuf, Digest, Stamp)>);
 
 impl Cache {
     /// Hashes an input file, and notes its path under the digest so that it can be found again.
@@ -33,9 +33,9 @@ impl Cache {
 
     /// The array that an object describes, or `None` if the object is anything else. When the numbers have been read,
     /// pass the second item to [`Self::require_unchanged`].
-    pub fn open_array(&self, digest: &Digest) -> Result<Option<(ArrayTable, Opened)>> {
+    pub fn open_array(&self, digest: &Digest) -> Result<Option<(ArrayTable, OpenedFiles)>> {
         let mut start = [0; ArrayTable::MAGIC.len()];
-        let read = File::open(self.path(Shelf::Objects, digest)).and_then(|mut file| file.read_exact(&mut start));
+        let read = File::open(self.path(Section::Objects, digest)).and_then(|mut file| file.read_exact(&mut start));
         if read.is_err() || start != *ArrayTable::MAGIC {
             return Ok(None);
         }
@@ -46,11 +46,11 @@ impl Cache {
             array.file = path.clone();
             opened.push((path, source, stamp));
         }
-        Ok(Some((table, Opened(opened))))
+        Ok(Some((table, OpenedFiles(opened))))
     }
 
     /// Fails if a file has changed since it was opened, since what was read from it is then not what the key says.
-    pub fn require_unchanged(&self, opened: &Opened) -> Result<()> {
+    pub fn require_unchanged(&self, opened: &OpenedFiles) -> Result<()> {
         for (path, digest, stamp) in &opened.0 {
             if self.stamp_if_holds(path, digest) != Some(*stamp) {
                 return Err(changed(path));
@@ -70,7 +70,7 @@ impl Cache {
     }
 
     /// Remembers where a file with this content is.
-    pub(super) fn saw(&self, digest: Digest, path: &Path) {
+    pub(super) fn remember_path(&self, digest: Digest, path: &Path) {
         self.seen.0.lock().unwrap_or_else(PoisonError::into_inner).insert(digest, path.to_owned());
     }
 
@@ -79,7 +79,7 @@ impl Cache {
     }
 
     fn open_source(&self, digest: &Digest) -> Result<(PathBuf, Stamp)> {
-        let object = Some(self.path(Shelf::Objects, digest)).filter(|path| path.exists());
+        let object = Some(self.path(Section::Objects, digest)).filter(|path| path.exists());
         let places = [self.seen(digest), object.clone(), self.noted_place(digest)];
         for path in places.iter().flatten() {
             if let Some(stamp) = self.stamp_if_holds(path, digest) {
@@ -97,13 +97,13 @@ impl Cache {
     }
 
     fn noted_place(&self, digest: &Digest) -> Option<PathBuf> {
-        fs::read_to_string(self.path(Shelf::Stamps, &note_name(digest))).ok().map(PathBuf::from)
+        fs::read_to_string(self.path(Section::Stamps, &note_name(digest))).ok().map(PathBuf::from)
     }
 
     fn note_place(&self, digest: &Digest, path: &Path) {
         if let Some(text) = path.to_str().filter(|_| self.noted_place(digest).as_deref() != Some(path)) {
             // Without the note, a worker finds no record and reads the file again.
-            let _ = self.write(Shelf::Stamps, &note_name(digest), text.as_bytes());
+            let _ = self.write(Section::Stamps, &note_name(digest), text.as_bytes());
         }
     }
 }

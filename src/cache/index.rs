@@ -13,7 +13,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::{Artifact, Cache, Record, Retention, Shelf, Stamp};
+use super::{Artifact, Cache, Record, Retention, Section, Stamp};
 use crate::digest::Digest;
 use crate::kind::Message;
 
@@ -83,7 +83,7 @@ impl Index {
 impl Cache {
     /// Begins to use the index with this name, in place of any other.
     pub fn load_index(&self, name: &Digest) {
-        let content = fs::read(self.path(Shelf::Indexes, name)).unwrap_or_default();
+        let content = fs::read(self.path(Section::Indexes, name)).unwrap_or_default();
         let checked = || {
             let (checksum, entries) = content.strip_prefix(FORMAT)?.split_first_chunk()?;
             (Digest::of(entries) == Digest::from_bytes(*checksum)).then_some(Decoder(entries))
@@ -113,7 +113,7 @@ impl Cache {
             out.record(&entry.value);
         });
         // Failing to remember costs only time.
-        let _ = self.write(Shelf::Indexes, name, &[FORMAT, Digest::of(&out.0).as_bytes(), &out.0].concat());
+        let _ = self.write(Section::Indexes, name, &[FORMAT, Digest::of(&out.0).as_bytes(), &out.0].concat());
     }
 }
 

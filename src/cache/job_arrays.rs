@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::{Artifact, Cache, Opened, Record};
+use super::{Artifact, Cache, OpenedFiles, Record};
 use crate::digest::Digest;
 use crate::table::array::ArrayTable;
 
 #[derive(Default)]
 pub struct JobArrays {
-    pub opened: Vec<Opened>,
+    pub opened: Vec<OpenedFiles>,
     /// The files that the job may write arrays of its own to.
     pub scratch: Vec<PathBuf>,
     /// The outputs that are stored as descriptions.

@@ -143,7 +143,7 @@ impl Tree {
         takes: &dyn Fn(&Path, bool) -> bool,
     ) -> io::Result<()> {
         let entries = fs::read_dir(root.join(folder)).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-        let mut entries = entries.map_err(|error| with_place(folder, error))?;
+        let mut entries = entries.map_err(|error| error_at_path(folder, error))?;
         entries.sort_by_cached_key(fs::DirEntry::file_name);
         for entry in entries {
             let (inner, mut kind) = (folder.join(entry.file_name()), entry.file_type()?);
@@ -176,6 +176,6 @@ impl Tree {
 }
 
 /// Puts a path inside a folder before an error's text.
-pub fn with_place(inner: &Path, error: io::Error) -> io::Error {
+pub fn error_at_path(inner: &Path, error: io::Error) -> io::Error {
     if inner == Path::new("") { error } else { io::Error::new(error.kind(), format!("{}: {error}", inner.display())) }
 }

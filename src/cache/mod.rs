@@ -24,15 +24,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Context, Result, anyhow, bail};
 
 pub use attempts::{Attempt, AttemptState, LOG_NAMES, LogSlot};
-pub use in_place::Opened;
+pub use in_place::OpenedFiles;
 pub use job_arrays::JobArrays;
-pub use listing::{InnerPath, Listing, Member, Tree, with_place};
+pub use listing::{InnerPath, Listing, Member, Tree, error_at_path};
 pub use objects::{Damaged, Intake};
 pub use read_cache::ReadCache;
 pub use record::{Artifact, Record, Retention};
 pub use stack::Stack;
 pub use stamp::Stamp;
-pub use store::Shelf;
+pub use store::Section;
 use store::Store;
 use workspace::Workspace;
 
@@ -46,9 +46,9 @@ pub struct Cache {
     mode: Mode,
     /// Whether a damaged object has been found. From then on, objects are hashed, and not trusted by their size and
     /// time.
-    suspect: AtomicBool,
+    has_found_damage: AtomicBool,
     index: index::Index,
-    seen: in_place::Seen,
+    seen: in_place::HashedFiles,
     read_cache: Option<ReadCache>,
 }
 
@@ -68,8 +68,15 @@ impl Cache {
     /// Opens a cache that this process will not write to. It need not exist.
     pub fn for_reading(folder: &Path) -> Result<Self> {
         let root = std::path::absolute(folder).context("the cache folder has no usable name")?.join(LAYOUT);
-        let (suspect, index, seen) = Default::default();
-        Ok(Self { store: Store { root, access: None }, mode: Mode::Reading, suspect, index, seen, read_cache: None })
+        let (has_found_damage, index, seen) = Default::default();
+        Ok(Self {
+            store: Store { root, access: None },
+            mode: Mode::Reading,
+            has_found_damage,
+            index,
+            seen,
+            read_cache: None,
+        })
     }
 
     pub fn for_writing(folder: &Path) -> Result<Self> {
@@ -120,13 +127,13 @@ impl Cache {
     }
 
     /// Where an entry is read from.
-    pub fn path(&self, shelf: Shelf, name: &Digest) -> PathBuf {
+    pub fn path(&self, section: Section, name: &Digest) -> PathBuf {
         if let Mode::Denied { spare, .. } = &self.mode
-            && spare.path(shelf, name).exists()
+            && spare.path(section, name).exists()
         {
-            return spare.path(shelf, name);
+            return spare.path(section, name);
         }
-        self.store.path(shelf, name)
+        self.store.path(section, name)
     }
 
     /// A new path on the cache's file system, which is removed when the process ends if not before.
@@ -154,16 +161,16 @@ impl Cache {
     }
 
     /// Replaces a small file atomically.
-    pub fn write(&self, shelf: Shelf, name: &Digest, content: &[u8]) -> Result<()> {
+    pub fn write(&self, section: Section, name: &Digest, content: &[u8]) -> Result<()> {
         let scratch = self.scratch()?;
         (self.destination().create(&scratch).and_then(|mut file| file.write_all(content)))
-            .and_then(|()| self.shelve(&scratch, shelf, name))
+            .and_then(|()| self.move_into_place(&scratch, section, name))
             .with_context(|| self.unwritable())
     }
 
     /// Makes every later lookup hash the objects that it returns.
     pub fn distrust(&self) {
-        self.suspect.store(true, Ordering::Relaxed);
+        self.has_found_damage.store(true, Ordering::Relaxed);
     }
 
     fn workspace(&self) -> Result<&Workspace> {
@@ -178,8 +185,8 @@ impl Cache {
         if let Mode::Denied { spare, .. } = &self.mode { spare } else { &self.store }
     }
 
-    fn shelve(&self, scratch: &Path, shelf: Shelf, name: &Digest) -> io::Result<()> {
-        self.destination().move_in(scratch, &self.destination().path(shelf, name))
+    fn move_into_place(&self, scratch: &Path, section: Section, name: &Digest) -> io::Result<()> {
+        self.destination().move_in(scratch, &self.destination().path(section, name))
     }
 
     fn unwritable(&self) -> String {

@@ -7,7 +7,7 @@ use std::{error, fmt};
 
 use anyhow::{Context, Result};
 
-use super::{Artifact, Cache, Shelf};
+use super::{Artifact, Cache, Section};
 use crate::digest::{Digest, Hashing};
 use crate::platform;
 use crate::table::Table;
@@ -64,16 +64,20 @@ impl Cache {
 
     fn admit(&self, scratch: &Path, sha256: &Digest) -> io::Result<()> {
         // An intact copy is not replaced, since every record that shares the object would hash a newer file again.
-        if self.is_sound(sha256) { fs::remove_file(scratch) } else { self.shelve(scratch, Shelf::Objects, sha256) }
+        if self.is_sound(sha256) {
+            fs::remove_file(scratch)
+        } else {
+            self.move_into_place(scratch, Section::Objects, sha256)
+        }
     }
 
     /// Describes an object that is there already.
     pub fn stored(&self, name: &str, sha256: Digest) -> Result<Artifact> {
-        Ok(Artifact { name: name.to_owned(), sha256, bytes: fs::metadata(self.path(Shelf::Objects, &sha256))?.len() })
+        Ok(Artifact { name: name.to_owned(), sha256, bytes: fs::metadata(self.path(Section::Objects, &sha256))?.len() })
     }
 
     pub(super) fn is_sound(&self, digest: &Digest) -> bool {
-        Digest::of_file(&self.path(Shelf::Objects, digest)).is_ok_and(|found| found == *digest)
+        Digest::of_file(&self.path(Section::Objects, digest)).is_ok_and(|found| found == *digest)
     }
 
     pub fn load_table(&self, digest: &Digest) -> Result<Table> {
@@ -97,7 +101,7 @@ impl Cache {
 
     /// Fills an empty file with an object. A large one shares the object's blocks where the file system can do that.
     pub fn copy_to_file(&self, digest: &Digest, out: &mut File) -> Result<()> {
-        let mut file = File::open(self.path(Shelf::Objects, digest)).map_err(|_| self.damaged(digest))?;
+        let mut file = File::open(self.path(Section::Objects, digest)).map_err(|_| self.damaged(digest))?;
         let bytes = file.metadata()?.len();
         if bytes <= BUFFER_BYTES as u64 {
             return self.read_open(digest, file, bytes, |source, _| io::copy(source, out).map(drop));
@@ -108,7 +112,7 @@ impl Cache {
 
     /// Checks an object's digest and returns its path, for a reader that needs a file and will not change it.
     pub fn checked_path(&self, digest: &Digest) -> Result<PathBuf> {
-        if self.is_sound(digest) { Ok(self.path(Shelf::Objects, digest)) } else { Err(self.damaged(digest).into()) }
+        if self.is_sound(digest) { Ok(self.path(Section::Objects, digest)) } else { Err(self.damaged(digest).into()) }
     }
 
     /// The error for a damaged object. From now on, every lookup hashes the objects that it returns.
@@ -118,7 +122,7 @@ impl Cache {
     }
 
     fn read<T>(&self, digest: &Digest, take: impl FnOnce(&mut dyn Read, u64) -> io::Result<T>) -> Result<T> {
-        let file = File::open(self.path(Shelf::Objects, digest)).map_err(|_| self.damaged(digest))?;
+        let file = File::open(self.path(Section::Objects, digest)).map_err(|_| self.damaged(digest))?;
         let bytes = file.metadata()?.len();
         self.read_open(digest, file, bytes, take)
     }
@@ -186,10 +190,10 @@ impl Intake<'_> {
                 continue;
             }
             access.give(&path, &metadata);
-            let shelve = || cache.shelve(&path, Shelf::Objects, &sha256);
-            let moved = shelve().or_else(|_| {
+            let rename = || cache.move_into_place(&path, Section::Objects, &sha256);
+            let moved = rename().or_else(|_| {
                 platform::unlock_tree(folder);
-                shelve()
+                rename()
             });
             if moved.is_err() {
                 let copy = |out: &mut dyn Write| {

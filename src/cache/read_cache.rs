@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use anyhow::{Context, Result, bail, ensure};
 use rayon::prelude::*;
 
-use super::{Artifact, Cache, LAYOUT, Mode, Record, Retention, Shelf};
+use super::{Artifact, Cache, LAYOUT, Mode, Record, Retention, Section};
 use crate::digest::Digest;
 use crate::http::{self, Fault, Retries};
 use crate::text::{self, url};
@@ -84,7 +84,7 @@ impl ReadCache {
             let mut bytes = Vec::new();
             source.take(MAX_RECORD_BYTES).read_to_end(&mut bytes).map(|_| bytes)
         };
-        let inner = inner_path(Shelf::Records, key);
+        let inner = inner_path(Section::Records, key);
         let (base, query) = match &self.place {
             Place::Web { base, query } => (base, query),
             Place::Folder(folder) => match File::open(folder.join(inner)).and_then(|mut file| read(&mut file)) {
@@ -116,7 +116,7 @@ impl ReadCache {
 
     /// Copies an object into `cache`, unless its content is not what its name says.
     fn copy_object(&self, digest: &Digest, cache: &Cache) -> Result<()> {
-        let (inner, scratch) = (inner_path(Shelf::Objects, digest), cache.scratch()?);
+        let (inner, scratch) = (inner_path(Section::Objects, digest), cache.scratch()?);
         match &self.place {
             Place::Web { base, query } => {
                 ensure!(!self.is_unreachable(), "the server has stopped answering");
@@ -143,13 +143,13 @@ impl ReadCache {
     /// Whether an object seems to be there. On a web server it is assumed to be, which saves a request.
     fn offers(&self, object: &Artifact) -> bool {
         let Place::Folder(folder) = &self.place else { return true };
-        fs::metadata(folder.join(inner_path(Shelf::Objects, &object.sha256)))
+        fs::metadata(folder.join(inner_path(Section::Objects, &object.sha256)))
             .is_ok_and(|file| file.len() == object.bytes)
     }
 }
 
-fn inner_path(shelf: Shelf, name: &Digest) -> String {
-    format!("{LAYOUT}/{}/{name:.2}/{name}", shelf.folder())
+fn inner_path(section: Section, name: &Digest) -> String {
+    format!("{LAYOUT}/{}/{name:.2}/{name}", section.folder())
 }
 
 impl Cache {
@@ -178,8 +178,8 @@ impl Cache {
 
     fn take_result(&self, source: &ReadCache, key: &Digest, bytes: &[u8]) -> Result<Option<Arc<Record>>> {
         let parsed = str::from_utf8(bytes).ok().and_then(|text| Record::parse(key, text));
-        let (record, recipe) =
-            parsed.filter(|(_, recipe)| Digest::of(recipe) == *key).context("a record is damaged")?;
+        let (record, key_text) =
+            parsed.filter(|(_, key_text)| Digest::of(key_text) == *key).context("a record is damaged")?;
         source.tally().has_had_records = true;
         if record.retention == Retention::Withdrawn {
             return Ok(None);
@@ -194,7 +194,7 @@ impl Cache {
         objects.par_iter().filter(|object| !self.is_sound(&object.sha256)).try_for_each(|object| {
             source.copy_object(&object.sha256, self).with_context(|| format!("the object {:.12}", object.sha256))
         })?;
-        self.commit(&record, recipe)?;
+        self.commit(&record, key_text)?;
         Ok(self.lookup(key).or_else(|| self.lookup_dropped(key)))
     }
 

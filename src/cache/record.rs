@@ -12,7 +12,7 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Cache, Mode, Shelf, Stamp};
+use super::{Cache, Mode, Section, Stamp};
 use crate::digest::Digest;
 use crate::kind::Message;
 use crate::platform::{self, Timekeeping};
@@ -98,8 +98,8 @@ impl Record {
     /// The record and the key text in a file's content, unless it is damaged.
     pub(super) fn parse<'a>(key: &Digest, text: &'a str) -> Option<(Self, &'a str)> {
         let (checksum, body) = text.strip_prefix(FORMAT)?.split_once('\n')?;
-        let (record, recipe) = body.split_once('\n').filter(|_| Digest::parse(checksum) == Some(Digest::of(body)))?;
-        Some((serde_json::from_str(record).ok().filter(|record: &Self| record.key == *key)?, recipe))
+        let (record, key_text) = body.split_once('\n').filter(|_| Digest::parse(checksum) == Some(Digest::of(body)))?;
+        Some((serde_json::from_str(record).ok().filter(|record: &Self| record.key == *key)?, key_text))
     }
 }
 
@@ -127,44 +127,44 @@ impl Cache {
 
     /// Sets the retention of a record, if there is one. A withdrawn record stays withdrawn until its job has run.
     pub fn set_retention(&self, key: &Digest, retention: Retention) -> Result<()> {
-        let text = fs::read_to_string(self.path(Shelf::Records, key)).unwrap_or_default();
+        let text = fs::read_to_string(self.path(Section::Records, key)).unwrap_or_default();
         let found = Record::parse(key, &text)
             .filter(|(record, _)| ![retention, Retention::Withdrawn].contains(&record.retention));
-        found.map_or(Ok(()), |(record, recipe)| self.commit(&Record { retention, ..record }, recipe))
+        found.map_or(Ok(()), |(record, key_text)| self.commit(&Record { retention, ..record }, key_text))
     }
 
     /// The text that a key is the digest of. It is there even if the record's objects are gone.
-    pub fn recipe(&self, key: &Digest) -> Option<String> {
-        let text = fs::read_to_string(self.path(Shelf::Records, key)).ok()?;
-        Record::parse(key, &text).map(|(_, recipe)| recipe.to_owned())
+    pub fn key_text(&self, key: &Digest) -> Option<String> {
+        let text = fs::read_to_string(self.path(Section::Records, key)).ok()?;
+        Record::parse(key, &text).map(|(_, key_text)| key_text.to_owned())
     }
 
     /// Makes a result visible. Its objects must be stored already.
-    pub fn commit(&self, record: &Record, recipe: &str) -> Result<()> {
-        let body = format!("{}\n{recipe}", serde_json::to_string(record)?);
-        self.write(Shelf::Records, &record.key, format!("{FORMAT}{}\n{body}", Digest::of(&body)).as_bytes())
+    pub fn commit(&self, record: &Record, key_text: &str) -> Result<()> {
+        let body = format!("{}\n{key_text}", serde_json::to_string(record)?);
+        self.write(Section::Records, &record.key, format!("{FORMAT}{}\n{body}", Digest::of(&body)).as_bytes())
     }
 
     /// Caches work that is not a job. The key text is the JSON of `identity`, and `make` is called only if that key has
     /// no record yet.
     pub fn derive(
         &self,
-        recipe: &impl Serialize,
+        identity: &impl Serialize,
         make: impl FnOnce() -> Result<Vec<Artifact>>,
     ) -> Result<Vec<Artifact>> {
-        let recipe = serde_json::to_string(recipe)?;
-        let key = Digest::of(&recipe);
+        let key_text = serde_json::to_string(identity)?;
+        let key = Digest::of(&key_text);
         if let Some(record) = self.lookup(&key) {
             return Ok(record.outputs.clone());
         }
         let record = Record::new(key, make()?);
-        self.commit(&record, &recipe)?;
+        self.commit(&record, &key_text)?;
         Ok(record.outputs)
     }
 
     /// A record, and the metadata of its file.
     fn read_record(&self, key: &Digest) -> Option<(Arc<Record>, Metadata)> {
-        let path = self.path(Shelf::Records, key);
+        let path = self.path(Section::Records, key);
         if self.index.has_record(key) {
             let metadata = fs::metadata(&path).ok()?;
             if let Some(record) = self.index.record(key, &Stamp::of(&path, &metadata)) {
@@ -190,16 +190,17 @@ impl Cache {
         let Ok(used) = record.modified() else { return false };
         let mut is_due = SystemTime::now().duration_since(used).is_ok_and(|age| age > USE_LAG);
         for artifact in artifacts {
-            let Ok(object) = fs::metadata(self.path(Shelf::Objects, &artifact.sha256)) else { return false };
+            let Ok(object) = fs::metadata(self.path(Section::Objects, &artifact.sha256)) else { return false };
             // An object that was written after the record's last use may have been altered.
-            let is_trusted = object.modified().is_ok_and(|time| time <= used) && !self.suspect.load(Ordering::Relaxed);
+            let is_trusted =
+                object.modified().is_ok_and(|time| time <= used) && !self.has_found_damage.load(Ordering::Relaxed);
             if object.len() != artifact.bytes || !(is_trusted || self.is_sound(&artifact.sha256)) {
                 return false;
             }
             is_due |= !is_trusted;
         }
         if is_due && matches!(self.mode, Mode::Writing(_)) {
-            let _ = platform::touch(&self.path(Shelf::Records, key));
+            let _ = platform::touch(&self.path(Section::Records, key));
         }
         true
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::Result;
 use serde_json::Value;
 
-use super::{Cache, Opened};
+use super::{Cache, OpenedFiles};
 use crate::digest::Digest;
 use crate::table::array::ArrayTable;
 use crate::table::{self, Table};
@@ -25,7 +25,7 @@ pub struct Stack<'a> {
 
 enum Part {
     Loaded(Table),
-    InPlace(Box<ArrayTable>, Opened),
+    InPlace(Box<ArrayTable>, OpenedFiles),
 }
 
 impl Cache {

@@ -9,7 +9,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Cache, Shelf};
+use super::{Cache, Section};
 use crate::digest::{Digest, Hashing};
 use crate::platform::{self, Timekeeping};
 
@@ -34,7 +34,7 @@ pub struct Stamp {
 
 impl Stamp {
     pub fn of(path: &Path, metadata: &Metadata) -> Self {
-        let platform::History { inode, modified, changed } = platform::history(path, metadata);
+        let platform::FileTimes { inode, modified, changed } = platform::file_times(path, metadata);
         Self { bytes: metadata.len(), inode, modified, changed }
     }
 
@@ -77,14 +77,14 @@ impl Cache {
             None => self.hash_large(path, stamp)?,
         };
         if stamp.bytes > SMALL_BYTES {
-            self.saw(digest, &fs::canonicalize(path)?);
+            self.remember_path(digest, &fs::canonicalize(path)?);
         }
         Ok(digest)
     }
 
     /// The digest of a file, if it is known without reading the file.
     pub fn remembered_digest(&self, path: &Path, stamp: &Stamp) -> Option<Digest> {
-        self.index.digest(path, stamp).or_else(|| self.shelved_digest(path, stamp))
+        self.index.digest(path, stamp).or_else(|| self.stored_digest(path, stamp))
     }
 
     fn hash_small(&self, path: &Path, stamp: Stamp) -> io::Result<Digest> {
@@ -107,14 +107,14 @@ impl Cache {
     fn hash_large(&self, path: &Path, stamp: Stamp) -> io::Result<Digest> {
         let file = File::open(path)?;
         let is_current = || file.metadata().is_ok_and(|metadata| Stamp::of(path, &metadata) == stamp);
-        if let Some(digest) = self.shelved_digest(path, &stamp).filter(|_| is_current()) {
+        if let Some(digest) = self.stored_digest(path, &stamp).filter(|_| is_current()) {
             return Ok(digest);
         }
         let is_dependable = stamp.is_settled(platform::timekeeping(&file)) && platform::write_back(&file).is_ok();
         let (digest, _) = Hashing::new(&file).drain()?;
         if is_dependable && is_current() {
             // Failing to remember costs only time.
-            let _ = self.write(Shelf::Stamps, &entry_name(path)?, &serde_json::to_vec(&entry(digest, stamp))?);
+            let _ = self.write(Section::Stamps, &entry_name(path)?, &serde_json::to_vec(&entry(digest, stamp))?);
             if platform::timekeeping(&file) == Timekeeping::Exact {
                 self.index.remember_digest(path, stamp, digest);
             }
@@ -122,8 +122,8 @@ impl Cache {
         Ok(digest)
     }
 
-    fn shelved_digest(&self, path: &Path, stamp: &Stamp) -> Option<Digest> {
-        let text = fs::read(self.path(Shelf::Stamps, &entry_name(path).ok()?)).ok()?;
+    fn stored_digest(&self, path: &Path, stamp: &Stamp) -> Option<Digest> {
+        let text = fs::read(self.path(Section::Stamps, &entry_name(path).ok()?)).ok()?;
         let found: (Digest, Stamp, Digest) = serde_json::from_slice(&text).ok()?;
         (found == entry(found.0, *stamp)).then_some(found.0)
     }

@@ -9,7 +9,7 @@ use crate::platform::Access;
 
 /// The folders of the cache whose entries are named by a digest.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Shelf {
+pub enum Section {
     /// Results, logs and downloads, by the digest of their content.
     Objects,
     /// A [`super::Record`] for each key.
@@ -26,7 +26,7 @@ pub enum Shelf {
     Environments,
 }
 
-impl Shelf {
+impl Section {
     pub(super) fn folder(self) -> &'static str {
         match self {
             Self::Objects => "objects",
@@ -48,10 +48,10 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn path(&self, shelf: Shelf, name: &Digest) -> PathBuf {
+    pub fn path(&self, section: Section, name: &Digest) -> PathBuf {
         let name = name.to_string();
         let mut path = PathBuf::with_capacity(self.root.as_os_str().len() + 96);
-        path.extend([&*self.root, shelf.folder().as_ref(), name[..2].as_ref(), name.as_ref()]);
+        path.extend([&*self.root, section.folder().as_ref(), name[..2].as_ref(), name.as_ref()]);
         path
     }
 

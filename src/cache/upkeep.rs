@@ -3,14 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::record::USE_LAG;
-use super::{Cache, Record, Shelf, workspace};
+use super::{Cache, Record, Section, workspace};
 use crate::digest::Digest;
 use crate::platform::{self, children};
 
@@ -93,22 +93,22 @@ impl<'a> FromIterator<&'a Item> for Amount {
     }
 }
 
-fn shelved(cache: &Cache, shelf: Shelf) -> Vec<(Digest, Item)> {
-    let holds_folders = matches!(shelf, Shelf::Attempts | Shelf::Environments);
+fn items_in(cache: &Cache, section: Section) -> Vec<(Digest, Item)> {
+    let holds_folders = matches!(section, Section::Attempts | Section::Environments);
     let own = |path: PathBuf| {
-        let name = Digest::parse(path.file_name()?.to_str()?).filter(|name| path == cache.store.path(shelf, name))?;
+        let name = Digest::parse(path.file_name()?.to_str()?).filter(|name| path == cache.store.path(section, name))?;
         Some((name, Item::at(path).filter(|item| item.is_folder == holds_folders)?))
     };
-    children(&cache.store.root.join(shelf.folder())).flat_map(|folder| children(&folder)).filter_map(own).collect()
+    children(&cache.store.root.join(section.folder())).flat_map(|folder| children(&folder)).filter_map(own).collect()
 }
 
 /// The items that no record needs, since they only save time or explain a failure.
-fn aids(cache: &Cache) -> Vec<Item> {
-    let shelves = [Shelf::Stamps, Shelf::Histories, Shelf::Indexes, Shelf::Attempts, Shelf::Environments];
+fn auxiliary_items(cache: &Cache) -> Vec<Item> {
+    let sections = [Section::Stamps, Section::Histories, Section::Indexes, Section::Attempts, Section::Environments];
     let is_own = |path: &PathBuf| path.file_name().and_then(|name| workspace::parse(name.to_str()?)).is_some();
     let folders = children(&cache.submissions()).chain(children(&cache.failed_folders())).filter(is_own);
-    let shelved = shelves.into_iter().flat_map(|shelf| shelved(cache, shelf)).map(|(_, item)| item);
-    shelved.chain(folders.filter_map(Item::at)).collect()
+    let items = sections.into_iter().flat_map(|section| items_in(cache, section)).map(|(_, item)| item);
+    items.chain(folders.filter_map(Item::at)).collect()
 }
 
 /// Reads a record's file. It gives `None` if the record is damaged.
@@ -119,13 +119,14 @@ fn read_record(key: &Digest, item: &Item) -> io::Result<Option<Record>> {
 
 /// Every record that can be read.
 pub fn records(cache: &Cache) -> Vec<Record> {
-    shelved(cache, Shelf::Records).iter().filter_map(|(key, item)| read_record(key, item).ok()?).collect()
+    items_in(cache, Section::Records).iter().filter_map(|(key, item)| read_record(key, item).ok()?).collect()
 }
 
 pub fn size(cache: &Cache) -> Amount {
-    let mut items = aids(cache);
-    items
-        .extend([Shelf::Objects, Shelf::Records].iter().flat_map(|&shelf| shelved(cache, shelf)).map(|(_, item)| item));
+    let mut items = auxiliary_items(cache);
+    items.extend(
+        [Section::Objects, Section::Records].iter().flat_map(|&section| items_in(cache, section)).map(|(_, item)| item),
+    );
     items.extend(workspace::list(&cache.store.root).into_iter().filter_map(|found| Item::at(found.path)));
     items.iter().collect()
 }
@@ -133,7 +134,7 @@ pub fn size(cache: &Cache) -> Amount {
 /// Hashes everything, and removes what is damaged or incomplete so that the next run computes it again. A file that
 /// cannot be read is not known to be damaged, and stays.
 pub fn verify(cache: &Cache) -> Verification {
-    let (records, objects) = (shelved(cache, Shelf::Records), shelved(cache, Shelf::Objects));
+    let (records, objects) = (items_in(cache, Section::Records), items_in(cache, Section::Objects));
     let mut problems = Vec::new();
     let mut is_damaged = |item: &Item, is_sound: io::Result<bool>| match is_sound {
         Ok(is_sound) => !is_sound,
@@ -151,7 +152,7 @@ pub fn verify(cache: &Cache) -> Verification {
     let altered_digests: HashSet<Digest> = altered.iter().map(|(digest, _)| *digest).collect();
     // An object in a folder that cannot be searched may well be there.
     let is_there = |digest: &Digest| {
-        !altered_digests.contains(digest) && cache.path(Shelf::Objects, digest).try_exists().unwrap_or(true)
+        !altered_digests.contains(digest) && cache.path(Section::Objects, digest).try_exists().unwrap_or(true)
     };
     let is_whole = |record: Record| record.required().all(|artifact| is_there(&artifact.sha256));
     let mut doomed: Vec<&Item> = Vec::new();
@@ -170,12 +171,12 @@ pub fn collect(cache: &Cache, policy: &Policy) -> Collection {
     let with_needs = |(key, item): (Digest, Item)| {
         (read_record(&key, &item).ok().flatten().map(|record| record.held().collect()).unwrap_or_default(), item)
     };
-    let mut entries: Vec<(Vec<Digest>, Item)> = shelved(cache, Shelf::Records).into_iter().map(with_needs).collect();
+    let mut entries: Vec<(Vec<Digest>, Item)> = items_in(cache, Section::Records).into_iter().map(with_needs).collect();
     let mut users: HashMap<Digest, usize> = HashMap::new();
     entries.iter().flat_map(|(needs, _)| needs).for_each(|need| *users.entry(*need).or_default() += 1);
     let (mut objects, unneeded): (HashMap<_, _>, HashMap<_, _>) =
-        shelved(cache, Shelf::Objects).into_iter().partition(|(digest, _)| users.contains_key(digest));
-    entries.extend(unneeded.into_values().chain(aids(cache)).map(|item| (Vec::new(), item)));
+        items_in(cache, Section::Objects).into_iter().partition(|(digest, _)| users.contains_key(digest));
+    entries.extend(unneeded.into_values().chain(auxiliary_items(cache)).map(|item| (Vec::new(), item)));
     entries.sort_by_key(|(_, item)| item.used);
 
     let (running, killed): (Vec<_>, Vec<_>) =

@@ -113,16 +113,16 @@ fn create_cache(folder: &Path) -> io::Result<Access> {
 }
 
 /// The workspace of a process that is running, or that was killed.
-pub struct Found {
+pub struct ProcessFolder {
     pub path: PathBuf,
     pub started: SystemTime,
     pub is_running: bool,
 }
 
-pub fn list(root: &Path) -> Vec<Found> {
+pub fn list(root: &Path) -> Vec<ProcessFolder> {
     let found = |entry: fs::DirEntry| {
         let name = entry.file_name().into_string().ok()?;
-        Some(Found { path: entry.path(), started: parse(&name)?.0, is_running: is_running(root, &name) })
+        Some(ProcessFolder { path: entry.path(), started: parse(&name)?.0, is_running: is_running(root, &name) })
     };
     fs::read_dir(root.join(FOLDER)).into_iter().flatten().flatten().filter_map(found).collect()
 }

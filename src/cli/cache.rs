@@ -35,7 +35,7 @@ pub enum Upkeep {
     },
 }
 
-pub fn look_after(command: &Upkeep, folder: &Path, as_json: bool) -> Result<Status> {
+pub fn run(command: &Upkeep, folder: &Path, as_json: bool) -> Result<Status> {
     let cache = Cache::for_reading(folder)?;
     let worded =
         |amount: &Amount| format!("{} in {}", text::size(amount.bytes as f64), text::count(amount.files, "file"));

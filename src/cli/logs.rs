@@ -62,7 +62,7 @@ struct Printer<'a> {
     /// The job and the log that the last text came from.
     last: Option<(JobId, usize)>,
     /// Whether the last text printed did not end in a newline.
-    is_in_line: bool,
+    is_mid_line: bool,
 }
 
 struct Followed {
@@ -80,7 +80,7 @@ impl<'a> Printer<'a> {
         let phase = Phase::NotStarted;
         let jobs =
             plan.jobs(step).map(|job| Followed { job, key: None, printed: [0; 2], phase, has_ended: false }).collect();
-        Self { plan, step, logs, cache, jobs, has_headings: false, last: None, is_in_line: false }
+        Self { plan, step, logs, cache, jobs, has_headings: false, last: None, is_mid_line: false }
     }
 
     /// Prints what has not been printed yet, and says whether any job has yet to end.
@@ -139,12 +139,12 @@ impl<'a> Printer<'a> {
             }
             console::write(|out| Ok(out.write_all(&chunk)?))?;
             self.jobs[index].printed[log] += chunk.len() as u64;
-            self.is_in_line = !chunk.ends_with(b"\n");
+            self.is_mid_line = !chunk.ends_with(b"\n");
         }
     }
 
     fn heading(&mut self, text: &str) -> Result<()> {
-        let start = if std::mem::take(&mut self.is_in_line) { "\n" } else { "" };
+        let start = if std::mem::take(&mut self.is_mid_line) { "\n" } else { "" };
         console::print(format!("{start}==> {text} <=="))
     }
 

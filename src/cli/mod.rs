@@ -77,7 +77,7 @@ fn dispatch(command: Command, global: &Global) -> Result<Status> {
         }
         Command::Diff(arguments) => return diff::diff(&arguments, global.json),
         Command::Export(arguments) => return export::export(&arguments, global),
-        Command::Cache(upkeep) => return cache::look_after(&upkeep, &global.cache, global.json),
+        Command::Cache(upkeep) => return cache::run(&upkeep, &global.cache, global.json),
         Command::Plan { file, steps, only, graph, work } => plan::plan(&file, &steps, &only, graph, &work, global)?,
         Command::Show { file, output, only, csv, settings } => {
             show::show(&file, output.as_deref(), csv, &settings, &only, global)?

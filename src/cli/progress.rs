@@ -14,9 +14,9 @@ use crate::plan::Plan;
 use crate::text;
 
 /// The least time between plain lines that only say how far things are.
-const QUIET: Duration = Duration::from_secs(10);
+const LINE_INTERVAL: Duration = Duration::from_secs(10);
 /// A job gets a bar of its own once it has run this long.
-const BRIEF: Duration = Duration::from_secs(1);
+const BAR_DELAY: Duration = Duration::from_secs(1);
 /// How many failures are each announced as they happen.
 const MAX_FAILURES_SHOWN: usize = 20;
 
@@ -63,7 +63,7 @@ impl<'a> Progress<'a> {
     }
 
     fn is_line_due(&self, tally: &mut Tally) -> bool {
-        let is_due = self.bars.is_none() && tally.last_line.elapsed() >= QUIET;
+        let is_due = self.bars.is_none() && tally.last_line.elapsed() >= LINE_INTERVAL;
         if is_due {
             tally.last_line = Instant::now();
         }
@@ -96,7 +96,9 @@ impl Observer for Progress<'_> {
 
     fn progress(&self, job: JobId, fraction: f64) {
         let mut tally = self.tally();
-        let Some((_, bar)) = tally.running.get_mut(&job).filter(|(start, _)| start.elapsed() >= BRIEF) else { return };
+        let Some((_, bar)) = tally.running.get_mut(&job).filter(|(start, _)| start.elapsed() >= BAR_DELAY) else {
+            return;
+        };
         if bar.is_none() {
             *bar = self
                 .add_bar(1000, "[{bar:30}] {percent}% {wide_msg}")
@@ -117,7 +119,7 @@ impl Observer for Progress<'_> {
             State::Failed(failure) => {
                 // The end of the run gives every failure in full, and in a short run the cause can wait until then.
                 tally.failures += 1;
-                let cause = failure.message.lines().next().filter(|_| self.start.elapsed() >= QUIET);
+                let cause = failure.message.lines().next().filter(|_| self.start.elapsed() >= LINE_INTERVAL);
                 let cause = cause.map(|cause| format!(": {}", console::plain(cause))).unwrap_or_default();
                 if tally.failures <= MAX_FAILURES_SHOWN || self.is_line_due(&mut tally) {
                     self.say(format!("  {} failed{cause}", self.plan.title(job)));

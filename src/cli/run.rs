@@ -18,7 +18,7 @@ use crate::steps::REGISTRY;
 const MAX_TASKS: usize = 500;
 
 /// The outcome of one experiment, after it has been printed.
-pub struct Shown {
+pub struct RunSummary {
     pub name: String,
     pub status: Status,
     pub verdicts: Vec<Verdict>,
@@ -84,7 +84,7 @@ pub fn run_each(
     work: &Work,
     request: &Request,
     global: &Global,
-) -> Result<Vec<Shown>> {
+) -> Result<Vec<RunSummary>> {
     if work.name.is_some() && files.len() > 1 {
         bail!(UsageError::new("--name names the report of one experiment, so give one file"));
     }
@@ -98,7 +98,7 @@ pub fn run_each(
     let mut shown = vec![run(&first)?];
     for file in later {
         shown.push(load(file, only, work, global).and_then(|experiment| run(&experiment)).unwrap_or_else(|error| {
-            Shown {
+            RunSummary {
                 name: file.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
                 status: Status::of_error(&error),
                 verdicts: Vec::new(),
@@ -111,7 +111,13 @@ pub fn run_each(
 }
 
 /// Runs one experiment that has been prepared, and shows how it came out.
-pub fn run_planned(plan: &Plan, options: &Options, request: &Request, cache: &Cache, global: &Global) -> Result<Shown> {
+pub fn run_planned(
+    plan: &Plan,
+    options: &Options,
+    request: &Request,
+    cache: &Cache,
+    global: &Global,
+) -> Result<RunSummary> {
     let progress = Progress::new(plan);
     let outcome = request.carry_out(&Execution { plan, cache, options, observer: &progress })?;
     show_read_cache_news(cache);
@@ -132,7 +138,7 @@ pub fn show_read_cache_news(cache: &Cache) {
     cache.read_cache_news().iter().for_each(|line| console::say(console::plain(line)));
 }
 
-fn show(plan: &Plan, outcome: Outcome, global: &Global) -> Result<Shown> {
+fn show(plan: &Plan, outcome: Outcome, global: &Global) -> Result<RunSummary> {
     let Outcome { states, ending, folder, changed_files, seconds } = outcome;
     let failures = states.fatal_failures().map(|(job, failure)| Verdict::failure(plan.title(job), &failure.message));
     let mut errors: Vec<Verdict> = failures.collect();
@@ -168,5 +174,5 @@ fn show(plan: &Plan, outcome: Outcome, global: &Global) -> Result<Shown> {
             &verdicts,
         ))?;
     }
-    Ok(Shown { name: plan.experiment.name.clone(), status, verdicts, errors, seconds })
+    Ok(RunSummary { name: plan.experiment.name.clone(), status, verdicts, errors, seconds })
 }

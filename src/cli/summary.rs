@@ -60,7 +60,7 @@ pub fn json(plan: &Plan, states: &JobStates, report: Option<&Path>, verdicts: &[
 }
 
 /// The messages that differ at most in their numbers, and the steps and jobs that gave them.
-struct Alike<'a> {
+struct SimilarMessages<'a> {
     first: Message,
     are_all_the_same: bool,
     steps: Vec<&'a str>,
@@ -71,12 +71,12 @@ struct Alike<'a> {
 /// numbers, the first is printed with a count of the rest.
 pub fn show_messages(outputs: &RunResults) {
     let plan = outputs.plan;
-    let mut groups: IndexMap<(bool, String), Alike> = IndexMap::new();
+    let mut groups: IndexMap<(bool, String), SimilarMessages> = IndexMap::new();
     for (index, step) in plan.experiment.written_steps() {
         let messages = outputs.messages(index);
         let gists = text::gists(messages.iter().map(|(job, message)| (*job, message.text.as_str())));
         for ((job, message), gist) in messages.into_iter().zip(gists) {
-            let alike = groups.entry((message.is_warning, gist)).or_insert_with(|| Alike {
+            let alike = groups.entry((message.is_warning, gist)).or_insert_with(|| SimilarMessages {
                 first: message.clone(),
                 are_all_the_same: true,
                 steps: Vec::new(),
@@ -87,10 +87,10 @@ pub fn show_messages(outputs: &RunResults) {
             alike.jobs.extend(job);
         }
     }
-    let mut groups: Vec<Alike> = groups.into_values().collect();
+    let mut groups: Vec<SimilarMessages> = groups.into_values().collect();
     for of_step in groups.chunk_by_mut(|first, second| first.steps[0] == second.steps[0]) {
         of_step.sort_by_key(|alike| !alike.first.is_warning);
-        for Alike { first, are_all_the_same, steps, jobs } in of_step.iter().take(MAX_MESSAGES_A_STEP) {
+        for SimilarMessages { first, are_all_the_same, steps, jobs } in of_step.iter().take(MAX_MESSAGES_A_STEP) {
             let (who, rest) = match jobs[..] {
                 [] => (text::list(steps, 3), String::new()),
                 [job] => (plan.title(job), String::new()),

@@ -7,8 +7,8 @@ use anyhow::{Context as _, Result, bail};
 use serde_json::Value;
 
 use super::budget::Claim;
-use super::runner::{Watch, while_unchanged};
-use super::staging::Views;
+use super::runner::{JobObserver, while_unchanged};
+use super::staging::ReaderPaths;
 use crate::cache::{Artifact, Cache, Damaged, JobArrays, Record};
 use crate::digest::Digest;
 use crate::kind::{Context, File, Host, Kind};
@@ -17,18 +17,18 @@ use crate::table::Table;
 use crate::table::array::ArrayTable;
 use crate::text;
 
-pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, watch: &dyn Watch) -> Result<Record> {
+pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, observer: &dyn JobObserver) -> Result<Record> {
     let mut parameters: Value = serde_json::from_str(job.spec.parameters.get())?;
-    let mut views = Views::new(cache);
+    let mut paths = ReaderPaths::new(cache);
     for (key, file) in &job.spec.files {
-        parameters[key] = File::parameter(&views.of_file(file)?, &file.name);
+        parameters[key] = File::parameter(&paths.of_file(file)?, &file.name);
     }
     for (key, name) in &job.spec.setup.taken_files {
-        parameters[key] = File::parameter(&views.of_output(job, key, name)?, name);
+        parameters[key] = File::parameter(&paths.of_output(job, key, name)?, name);
     }
-    let host = Services {
+    let host = JobHost {
         cache,
-        watch,
+        observer,
         claim: Mutex::new(memory),
         damage: OnceLock::new(),
         arrays: Mutex::default(),
@@ -59,16 +59,16 @@ pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, watch: &
     Ok(arrays.complete(Record { messages: context.into_messages(), ..Record::new(job.key, outputs) }))
 }
 
-struct Services<'a> {
+struct JobHost<'a> {
     cache: &'a Cache,
-    watch: &'a dyn Watch,
+    observer: &'a dyn JobObserver,
     claim: Mutex<Claim<'a>>,
     damage: OnceLock<Damaged>,
     named_outputs: Mutex<Vec<Artifact>>,
     arrays: Mutex<JobArrays>,
 }
 
-impl Services<'_> {
+impl JobHost<'_> {
     fn arrays(&self) -> MutexGuard<'_, JobArrays> {
         self.arrays.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -81,7 +81,7 @@ impl Services<'_> {
     }
 }
 
-impl Host for Services<'_> {
+impl Host for JobHost<'_> {
     fn load(&self, digest: &Digest) -> Result<Table> {
         self.noting_damage(self.cache.load_table(digest))
     }
@@ -108,11 +108,11 @@ impl Host for Services<'_> {
     }
 
     fn announce(&self, text: &str) {
-        self.watch.announce(text);
+        self.observer.announce(text);
     }
 
     fn progress(&self, fraction: f64) {
-        self.watch.progress(fraction);
+        self.observer.progress(fraction);
     }
 
     fn memory_limit(&self) -> f64 {

@@ -17,13 +17,13 @@ pub(super) struct Filled {
     /// The note that tells the user which values were chosen.
     pub note: Message,
     /// The text of a second cache key, which has the chosen values in place of the whole tables that they come from.
-    recipe: String,
+    key_text: String,
 }
 
 impl Filled {
     /// The result of an earlier job that did the same work, because its tables differed only in other columns.
     pub fn reuse(&self, cache: &Cache) -> Option<Record> {
-        let pointer = cache.lookup(&Digest::of(&self.recipe))?;
+        let pointer = cache.lookup(&Digest::of(&self.key_text))?;
         let key = serde_json::from_slice(&cache.load_bytes(&pointer.outputs.first()?.sha256).ok()?).ok()?;
         Some(Record { key: self.job.key, ..Record::clone(&*cache.lookup(&key)?) })
     }
@@ -31,7 +31,7 @@ impl Filled {
     /// Lets [`Self::reuse`] find this job's result.
     pub fn remember(&self, cache: &Cache) -> Result<()> {
         let key = cache.store_bytes("key", &serde_json::to_vec(&self.job.key)?)?;
-        cache.commit(&Record::new(Digest::of(&self.recipe), vec![key]), &self.recipe)
+        cache.commit(&Record::new(Digest::of(&self.key_text), vec![key]), &self.key_text)
     }
 }
 
@@ -58,8 +58,8 @@ pub(super) fn fill(job: &Job, action: Action, cache: &Cache) -> Result<Option<Fi
     job.spec.parameters = to_raw_value(&filled)?.into();
     let mut work = job.cache_key.clone();
     work.inputs.retain(|key, _| !values.contains_key(key));
-    let recipe = serde_json::to_string(&("chosen", work, values))?;
-    Ok(Some(Filled { job, note: Message { is_warning: false, text }, recipe }))
+    let key_text = serde_json::to_string(&("chosen", work, values))?;
+    Ok(Some(Filled { job, note: Message { is_warning: false, text }, key_text }))
 }
 
 fn only_cell(supplied: &Supplied, column: &str, cache: &Cache) -> Result<Value> {

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::outputs;
-use super::runner::{Watch, while_unchanged};
-use super::staging::{self, Stage};
+use super::runner::{JobObserver, while_unchanged};
+use super::staging::{self, StagedFiles};
 use crate::cache::{Artifact, Cache, Damaged, LOG_NAMES, LogSlot, Record, Retention};
 use crate::digest::Digest;
 use crate::kind::Command;
@@ -21,7 +21,7 @@ use crate::{process, text};
 /// How much of a log's end is searched for its last lines.
 const TAIL_BYTES: u64 = 1 << 16;
 
-pub(super) fn run(job: &Job, is_forced: bool, cache: &Cache, watch: &dyn Watch) -> Result<Record> {
+pub(super) fn run(job: &Job, is_forced: bool, cache: &Cache, observer: &dyn JobObserver) -> Result<Record> {
     let command: Command = serde_json::from_str(job.spec.parameters.get())?;
     let unconverted = outputs::unconverted_key(job, &command)?;
     if let Some(key) = unconverted.as_ref().map(Digest::of_json) {
@@ -38,7 +38,7 @@ pub(super) fn run(job: &Job, is_forced: bool, cache: &Cache, watch: &dyn Watch) 
         match (Attempt { job, command: &command, cache, folder: cache.scratch()?, is_last }).run(unconverted) {
             Err(error) if !is_last && !is_final(&error) => {
                 retries += 1;
-                watch.announce(&format!("retry {retries} of {}, after: {error:#}", job.spec.retries));
+                observer.announce(&format!("retry {retries} of {}, after: {error:#}", job.spec.retries));
             }
             outcome => return outcome,
         }
@@ -91,7 +91,7 @@ impl Attempt<'_> {
     }
 
     /// The command line for a job whose folder is `folder`.
-    fn invocation(&self, stage: &Stage, folder: &Path) -> Result<Invocation> {
+    fn invocation(&self, stage: &StagedFiles, folder: &Path) -> Result<Invocation> {
         let (command, setup) = (self.command, &self.job.spec.setup);
         let value = |name: &str| match name {
             "resources.cpus" => setup.cpus.unwrap_or(1).to_string(),

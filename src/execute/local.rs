@@ -8,7 +8,7 @@ use anyhow::anyhow;
 
 use super::budget::Budget;
 use super::gpus::Gpus;
-use super::runner::{Runner, Watch};
+use super::runner::{JobObserver, Runner};
 use super::{Execution, JobStates, Observer, State};
 use crate::digest::Digest;
 use crate::id::JobId;
@@ -20,11 +20,11 @@ const STACK_BYTES: usize = 16 << 20;
 struct Queue<'l, 'a> {
     states: &'l mut JobStates<'a>,
     /// The key of each running job, with the other jobs that have the same key and wait for its result.
-    in_hand: HashMap<Digest, Vec<JobId>>,
+    running: HashMap<Digest, Vec<JobId>>,
     /// The machine's GPUs, if any job asks for some.
     gpus: Option<Gpus>,
     /// The jobs that wait for a GPU. They hold no thread meanwhile.
-    parked: Vec<JobId>,
+    awaiting_gpu: Vec<JobId>,
 }
 
 struct Pool<'e, 'l, 'a> {
@@ -52,7 +52,7 @@ pub(super) fn run<'a>(execution: &Execution<'a>, states: &mut JobStates<'a>, thr
         execution,
         runner: Runner::new(execution.cache, execution.plan.experiment.registry),
         cores: Budget::new(threads as f64),
-        queue: Mutex::new(Queue { states, in_hand: HashMap::new(), gpus, parked: Vec::new() }),
+        queue: Mutex::new(Queue { states, running: HashMap::new(), gpus, awaiting_gpu: Vec::new() }),
         changed: Condvar::new(),
     };
     thread::scope(|scope| {
@@ -74,7 +74,7 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
             let resources = self.execution.resources(id);
             let mut cores = self.cores.claim();
             cores.grow(f64::from(resources.cpus.unwrap_or(1)));
-            let state = self.runner.get_or_run(&job, is_forced, resources.memory_mb, &Watched { observer, id });
+            let state = self.runner.get_or_run(&job, is_forced, resources.memory_mb, &ObservedJob { observer, id });
             self.finish(id, &job, self.execution.report(id, state));
         }
     }
@@ -84,14 +84,14 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
         let mut queue = self.queue();
         while self.execution.options.keep_going || !queue.states.has_failed() {
             let Some(id) = queue.states.take_ready() else {
-                if queue.in_hand.is_empty() {
+                if queue.running.is_empty() {
                     break;
                 }
                 queue = self.changed.wait(queue).unwrap_or_else(PoisonError::into_inner);
                 continue;
             };
             let Some(mut job) = queue.states.resolve(id) else { continue };
-            if let Some(followers) = queue.in_hand.get_mut(&job.key) {
+            if let Some(followers) = queue.running.get_mut(&job.key) {
                 followers.push(id);
                 continue;
             }
@@ -103,7 +103,7 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
                 None => {}
                 Some(Ok(Some(devices))) => job.spec.setup.devices = devices,
                 Some(Ok(None)) => {
-                    queue.parked.push(id);
+                    queue.awaiting_gpu.push(id);
                     continue;
                 }
                 Some(Err(shortage)) => {
@@ -112,7 +112,7 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
                     continue;
                 }
             }
-            queue.in_hand.insert(job.key, Vec::new());
+            queue.running.insert(job.key, Vec::new());
             if queue.states.has_ready() {
                 self.changed.notify_one();
             }
@@ -126,10 +126,10 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
         let mut queue = self.queue();
         queue.states.finish(id, state);
         queue.states.remove_spent();
-        let mut waiting = queue.in_hand.remove(&job.key).unwrap_or_default();
+        let mut waiting = queue.running.remove(&job.key).unwrap_or_default();
         if let Some(gpus) = queue.gpus.as_mut().filter(|_| !job.spec.setup.devices.is_empty()) {
             gpus.give_back(&job.spec.setup.devices);
-            waiting.append(&mut queue.parked);
+            waiting.append(&mut queue.awaiting_gpu);
         }
         waiting.into_iter().for_each(|job| queue.states.offer(job));
     }
@@ -139,12 +139,12 @@ impl<'l, 'a> Pool<'_, 'l, 'a> {
     }
 }
 
-struct Watched<'a> {
+struct ObservedJob<'a> {
     observer: &'a dyn Observer,
     id: JobId,
 }
 
-impl Watch for Watched<'_> {
+impl JobObserver for ObservedJob<'_> {
     fn started(&self) {
         self.observer.started(self.id);
     }

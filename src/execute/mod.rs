@@ -73,7 +73,7 @@ impl<'a> Execution<'a> {
         // A job may turn out to need temporary outputs that are gone, and those may come out otherwise when they are
         // made again. Each further pass settles at least one more step.
         for _ in 0..2 * self.plan.experiment.steps.len() {
-            if !states.is_inconclusive() || (states.has_failed() && !self.options.keep_going) {
+            if !states.needs_another_pass() || (states.has_failed() && !self.options.keep_going) {
                 break;
             }
             states = self.pass(Some(states))?;

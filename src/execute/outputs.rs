@@ -8,7 +8,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
-use crate::cache::{Artifact, Cache, Intake, Listing, Member, Record, Shelf, Tree};
+use crate::cache::{Artifact, Cache, Intake, Listing, Member, Record, Section, Tree};
 use crate::kind::{Command, CommandOutput, Message, OutputType, extension};
 use crate::plan::{CacheKey, Job};
 use crate::platform;
@@ -95,7 +95,7 @@ pub fn advice(command: &Command, unconverted: &Record, cache: &Cache) -> String 
         "\n  The command's outputs are kept, and it runs again only with --force or after a change.".to_owned();
     for (name, output) in command.outputs.iter().filter(|(_, output)| output.output_type().is_table()) {
         if let Some(stored) = unconverted.output(name) {
-            let (kept, file) = (cache.path(Shelf::Objects, &stored.sha256), output.path());
+            let (kept, file) = (cache.path(Section::Objects, &stored.sha256), output.path());
             let setting = format!("{name} = {{ path = \"{file}\", table = false }}");
             lines += &format!("\n  `{file}` is {}. To take it as a plain file, write `{setting}`.", kept.display());
         }

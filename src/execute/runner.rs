@@ -14,7 +14,7 @@ use crate::panics::guarded;
 use crate::plan::{InputFile, Job};
 
 /// Receives the start, the progress and the announcements of one running job.
-pub trait Watch: Sync {
+pub trait JobObserver: Sync {
     fn started(&self);
     fn progress(&self, fraction: f64);
     fn announce(&self, text: &str);
@@ -31,16 +31,16 @@ impl<'a> Runner<'a> {
         Self { cache, registry, memory: Budget::of_memory() }
     }
 
-    pub fn get_or_run(&self, job: &Job, is_forced: bool, memory_mb: Option<u64>, watch: &dyn Watch) -> State {
+    pub fn get_or_run(&self, job: &Job, is_forced: bool, memory_mb: Option<u64>, observer: &dyn JobObserver) -> State {
         if !is_forced && let Some(record) = self.cache.find(&job.key) {
             return State::Cached(record);
         }
-        let outcome = guarded(|| self.run(job, is_forced, memory_mb, watch));
+        let outcome = guarded(|| self.run(job, is_forced, memory_mb, observer));
         interrupt::halt_if_interrupted();
         outcome.unwrap_or_else(|error| State::Failed(Arc::new(error.into())))
     }
 
-    fn run(&self, job: &Job, is_forced: bool, memory_mb: Option<u64>, watch: &dyn Watch) -> Result<State> {
+    fn run(&self, job: &Job, is_forced: bool, memory_mb: Option<u64>, observer: &dyn JobObserver) -> Result<State> {
         self.cache.require_writable()?;
         let action = self.registry.action(&job.spec.kind).context("unknown kind of step")?;
         let commit = |record: Record| {
@@ -57,12 +57,12 @@ impl<'a> Runner<'a> {
         claim.grow((memory_mb.unwrap_or(0) as f64 * 1e6).max(job.input_bytes as f64 * 2.0));
         claim.limit = memory_mb.map_or(claim.limit, |megabytes| claim.limit.min(megabytes as f64 * 1e6));
         interrupt::halt_if_interrupted();
-        watch.started();
+        observer.started();
         let start = Instant::now();
 
         let mut record = match action {
-            Action::Command => command::run(job, is_forced, self.cache, watch)?,
-            Action::BuiltIn(kind) => built_in::run(kind, job, self.cache, claim, watch)?,
+            Action::Command => command::run(job, is_forced, self.cache, observer)?,
+            Action::BuiltIn(kind) => built_in::run(kind, job, self.cache, claim, observer)?,
         };
         if let Some(filled) = &filled {
             record.messages.push(filled.note.clone());
@@ -94,9 +94,9 @@ mod tests {
     use crate::kind::Kind;
     use crate::plan::JobSpec;
 
-    struct Unwatched;
+    struct Unobserved;
 
-    impl Watch for Unwatched {
+    impl JobObserver for Unobserved {
         fn started(&self) {}
         fn progress(&self, _: f64) {}
         fn announce(&self, _: &str) {}
@@ -128,7 +128,7 @@ mod tests {
         let job = spec.resolve(|_| None).unwrap();
         // The second attempt would wait for ever if the first had kept its claim.
         for _ in 0..2 {
-            let error = guarded(|| built_in::run(&faulty, &job, &cache, memory.claim(), &Unwatched)).unwrap_err();
+            let error = guarded(|| built_in::run(&faulty, &job, &cache, memory.claim(), &Unobserved)).unwrap_err();
             assert_eq!(Failure::from(error).message, "a fault in spikerun itself: out of bounds");
         }
         assert!(cache.lookup(&job.key).is_none());

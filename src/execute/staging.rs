@@ -23,7 +23,7 @@ const SMALL_BYTES: u64 = 1 << 16;
 
 /// What has been put in a command's folder.
 #[derive(Default)]
-pub struct Stage<'a> {
+pub struct StagedFiles<'a> {
     /// The path for each placeholder, such as `inputs.spikes`.
     pub paths: HashMap<String, String>,
     /// For an input of gathered plain files, whose path is a folder: the files in sweep order.
@@ -32,7 +32,7 @@ pub struct Stage<'a> {
     pub in_place: Vec<&'a InputFile>,
 }
 
-impl Stage<'_> {
+impl StagedFiles<'_> {
     /// Chooses the path for a file. Files share one folder and keep their names, so that one script can import another.
     fn place_file(&mut self, folder: &Path, key: &str, name: &str) -> io::Result<PathBuf> {
         let is_taken = self.paths.values().any(|taken| taken.strip_prefix("spikerun-files/") == Some(name));
@@ -45,8 +45,8 @@ impl Stage<'_> {
 }
 
 /// Fills a command's fresh folder.
-pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache) -> Result<Stage<'a>> {
-    let mut stage = Stage::default();
+pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache) -> Result<StagedFiles<'a>> {
+    let mut stage = StagedFiles::default();
     for (key, file) in &job.spec.files {
         if file.usage == Usage::Program {
             stage.paths.insert(Command::file_placeholder(key), file.path.to_string_lossy().into_owned());
@@ -90,12 +90,12 @@ pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache
 ///
 /// A single file is read in place. For a folder, a tree of links to the listed files is made, so that the reader sees
 /// nothing that is not in the cache key.
-pub struct Views<'a> {
+pub struct ReaderPaths<'a> {
     cache: &'a Cache,
     made: Vec<PathBuf>,
 }
 
-impl<'a> Views<'a> {
+impl<'a> ReaderPaths<'a> {
     pub fn new(cache: &'a Cache) -> Self {
         Self { cache, made: Vec::new() }
     }
@@ -131,7 +131,7 @@ impl<'a> Views<'a> {
     }
 }
 
-impl Drop for Views<'_> {
+impl Drop for ReaderPaths<'_> {
     fn drop(&mut self) {
         self.made.iter().for_each(|view| drop(platform::remove_tree(view)));
     }

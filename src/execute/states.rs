@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::temporary::Dropper;
+use super::temporary::TemporaryOutputs;
 use crate::cache::{Cache, Damaged, Record};
 use crate::digest::Digest;
 use crate::id::{ById, JobId, StepId};
@@ -59,7 +59,7 @@ pub struct JobStates<'a> {
     ready: BinaryHeap<(bool, Reverse<JobId>)>,
     /// The temporary jobs that count as cached although their outputs are gone. No job that reads them can start.
     dropped: HashSet<JobId>,
-    dropper: Dropper<'a>,
+    temporary: TemporaryOutputs<'a>,
     /// Whether any temporary outputs were missing when this pass began.
     had_dropped: bool,
     /// Whether any job has finished in this pass.
@@ -91,9 +91,11 @@ impl<'a> JobStates<'a> {
         let is_lacking = |source: &JobId| states[*source].record().is_none() || dropped.contains(source);
         let unknown = |job| plan.upstream(job).filter(is_lacking).count() as u32;
         let waiting = plan.all_jobs().map(unknown).collect();
-        let (keys_run, mut dropper) = earlier
-            .map_or_else(|| (HashSet::new(), Dropper::new(plan, cache)), |earlier| (earlier.keys_run, earlier.dropper));
-        dropper.begin(revived);
+        let (keys_run, mut temporary) = earlier.map_or_else(
+            || (HashSet::new(), TemporaryOutputs::new(plan, cache)),
+            |earlier| (earlier.keys_run, earlier.temporary),
+        );
+        temporary.begin(revived);
         let mut states = Self {
             plan,
             wanted,
@@ -102,7 +104,7 @@ impl<'a> JobStates<'a> {
             left_out: HashSet::new(),
             ready: BinaryHeap::new(),
             dropped,
-            dropper,
+            temporary,
             had_dropped,
             has_finished_any: false,
             keys_run,
@@ -153,23 +155,23 @@ impl<'a> JobStates<'a> {
     }
 
     /// Whether a job has a result whose outputs can be read.
-    pub(super) fn is_at_hand(&self, job: JobId) -> bool {
+    pub(super) fn is_readable(&self, job: JobId) -> bool {
         self.all[job].record().is_some() && !self.dropped.contains(&job)
     }
 
     /// Whether the cache must be consulted again before it is known that nothing is left to do.
-    pub(super) fn is_inconclusive(&self) -> bool {
+    pub(super) fn needs_another_pass(&self) -> bool {
         self.had_dropped && self.has_finished_any
     }
 
     /// Removes the large temporary outputs whose last readers have finished.
     pub(super) fn remove_spent(&mut self) {
-        self.dropper.remove_spent();
+        self.temporary.remove_spent();
     }
 
     /// Removes the temporary outputs that no job needs any more. No job may be running.
     pub(super) fn drop_temporary(&mut self) {
-        self.dropper.finish(&self.all, |job| self.wanted[self.plan.step_id(job)]);
+        self.temporary.finish(&self.all, |job| self.wanted[self.plan.step_id(job)]);
     }
 
     pub(super) fn has_ready(&self) -> bool {
@@ -219,7 +221,7 @@ impl<'a> JobStates<'a> {
         let is_settled = state.record().is_some() || self.left_out.contains(&job);
         self.all[job] = state;
         self.has_finished_any = true;
-        self.dropper.after(job, &self.all);
+        self.temporary.after(job, &self.all);
         if is_settled {
             self.release_downstream(job);
         }

@@ -8,16 +8,16 @@ use std::fs;
 use std::sync::Arc;
 
 use super::State;
-use crate::cache::{Cache, Record, Retention, Shelf, upkeep};
+use crate::cache::{Cache, Record, Retention, Section, upkeep};
 use crate::digest::Digest;
 use crate::id::{ById, JobId};
 use crate::plan::Plan;
 
 /// Objects above this size are removed as soon as possible, and smaller ones at the end of the run. A small one frees
 /// little room, and a running job could well be storing the same bytes.
-const PROMPT_BYTES: u64 = 1 << 16;
+const EARLY_REMOVAL_BYTES: u64 = 1 << 16;
 
-pub struct Dropper<'a> {
+pub struct TemporaryOutputs<'a> {
     plan: &'a Plan<'a>,
     cache: &'a Cache,
     /// For each object, the keys of the records that hold it. The cache is read for this when it is first needed.
@@ -30,7 +30,7 @@ pub struct Dropper<'a> {
     revived: HashMap<JobId, Arc<Record>>,
 }
 
-impl<'a> Dropper<'a> {
+impl<'a> TemporaryOutputs<'a> {
     pub fn new(plan: &'a Plan<'a>, cache: &'a Cache) -> Self {
         Self { plan, cache, holders: None, leftovers: Vec::new(), spent: Vec::new(), revived: HashMap::new() }
     }
@@ -54,13 +54,13 @@ impl<'a> Dropper<'a> {
             let digests = |record: &Record| record.outputs.iter().map(|output| output.sha256).collect::<Vec<_>>();
             let is_as_before = self.revived.get(&source).is_none_or(|before| digests(before) == digests(record));
             if is_as_before
-                && record.artifacts().any(|artifact| artifact.bytes > PROMPT_BYTES)
+                && record.artifacts().any(|artifact| artifact.bytes > EARLY_REMOVAL_BYTES)
                 && plan.all_jobs().filter(has_key).all(|twin| self.is_done_with(twin, states))
             {
                 self.mark(record);
                 let is_large = |digest: &mut Digest| {
-                    fs::metadata(self.cache.path(Shelf::Objects, digest))
-                        .is_ok_and(|object| object.len() > PROMPT_BYTES)
+                    fs::metadata(self.cache.path(Section::Objects, digest))
+                        .is_ok_and(|object| object.len() > EARLY_REMOVAL_BYTES)
                 };
                 self.spent.extend(self.leftovers.extract_if(.., is_large));
             }
@@ -119,7 +119,7 @@ impl<'a> Dropper<'a> {
                 holders
             });
             if holders.get(&digest).is_none_or(HashSet::is_empty) {
-                let _ = fs::remove_file(self.cache.path(Shelf::Objects, &digest));
+                let _ = fs::remove_file(self.cache.path(Section::Objects, &digest));
             }
         }
     }

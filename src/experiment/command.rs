@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::draft::Draft;
 use super::environments::Environment;
-use super::files::{FileList, Named, Origin, Usage};
+use super::files::{FileList, FileSource, Origin, Usage};
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::VersionCommand;
 use crate::id::FileId;
@@ -30,18 +30,18 @@ pub fn files(
             && value.as_str().is_some_and(|name| environment_of(&list.path(name)).is_some());
         let usage = if is_interpreter { Usage::Program } else { Usage::Copy };
         match list.add_for_step(draft, key, value, usage, &place_of_files.join(key), mistakes) {
-            Some(Named::File(id)) => files.push((key.clone(), id)),
-            Some(Named::Absent(name)) => {
+            Some(FileSource::File(id)) => files.push((key.clone(), id)),
+            Some(FileSource::Absent(name)) => {
                 let name = Path::new(&name).file_name().map_or(key.clone(), |name| name.to_string_lossy().into_owned());
                 command.absent.insert(key.clone(), name);
             }
-            Some(Named::NoPath) => drop(command.absent.insert(key.clone(), key.clone())),
-            Some(Named::Output) | None => {}
+            Some(FileSource::NoPath) => drop(command.absent.insert(key.clone(), key.clone())),
+            Some(FileSource::Output) | None => {}
         }
     }
     if program.contains(std::path::is_separator) && !Path::new(program).has_root() && names(program).next().is_none() {
         let name = Value::from(placeholder::fill(program, |_| String::new()));
-        if let Some(Named::File(id)) = list.find(&name, Usage::Program, &place.join("run").join(0), mistakes) {
+        if let Some(FileSource::File(id)) = list.find(&name, Usage::Program, &place.join("run").join(0), mistakes) {
             files.push((Command::PROGRAM.to_owned(), id));
         }
     }

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::{InputKey, Port, Step};
-use super::template::{Compiler, Found, Template};
+use super::template::{Compiler, Placeholders, Template};
 use super::validate::{self, shown};
 use super::values::Values;
 use super::{Axes, Axis, Resources, check_name, chosen, source};
@@ -64,20 +64,20 @@ pub struct Draft {
     /// The value of each placeholder in the keys marked `x-bound`, under its name.
     pub bound: Vec<(String, Template)>,
     pub resources: Option<Template>,
-    pub found: Found,
+    pub found: Placeholders,
 }
 
 /// A key that names another step.
 pub struct Reference {
     pub key: InputKey,
     pub target: String,
-    pub takes: Takes,
+    pub accepts: Accepts,
     pub place: KeyPath,
 }
 
 /// What an input accepts from the step that it names.
 #[derive(Clone, Copy)]
-pub enum Takes {
+pub enum Accepts {
     /// The tables that the kind declares for this key.
     Declared(&'static Input),
     AnyTable,
@@ -109,7 +109,7 @@ pub fn of_sweep_tables(root: &Value, axes: &Axes, registry: &Registry) -> Option
         parameters: Template::Table(Vec::new()),
         bound: Vec::new(),
         resources: None,
-        found: Found::default(),
+        found: Placeholders::default(),
     })
 }
 
@@ -150,7 +150,7 @@ pub fn read(
     // An axis that is called `resources` keeps its placeholders.
     let resources = Command::RESOURCES.into_iter().filter(|_| axes.iter().all(|axis| axis.name != "resources"));
     let paths = paths.chain(resources.map(String::from)).collect();
-    let mut compiler = Compiler { axes, values, paths, found: Found::default(), mistakes };
+    let mut compiler = Compiler { axes, values, paths, found: Placeholders::default(), mistakes };
     let is_input = |key: &str| action.inputs().iter().any(|input| input.key == key);
     let (mut parameters, mut bound) = (Vec::new(), Vec::new());
     for (key, value) in table.iter().filter(|(key, _)| !COMMON_KEYS.contains(&key.as_str()) && !is_input(key)) {
@@ -175,7 +175,7 @@ pub fn read(
             mistakes.add(&choice.place, format!("the step has an input called `{}` too; rename that", choice.key));
         }
         let (key, target, place) = (InputKey::Named(choice.key.clone()), choice.from.clone(), choice.place.clone());
-        references.push(Reference { key, target, takes: Takes::AnyTable, place });
+        references.push(Reference { key, target, accepts: Accepts::AnyTable, place });
     }
     let parameters = Template::Table(parameters);
     Some(Draft { step, gather, per, publish_as, references, schema, parameters, bound, resources, found })
@@ -265,11 +265,11 @@ fn outputs(action: Action, step: &Value, place: &KeyPath, mistakes: &mut Mistake
 /// The inputs of a step that name other steps.
 fn references(action: Action, table: &Map<String, Value>, place: &KeyPath, mistakes: &mut Mistakes) -> Vec<Reference> {
     if action.has_named_inputs() {
-        let takes = if action.is_command() { Takes::AnyOutput } else { Takes::AnyTable };
+        let accepts = if action.is_command() { Accepts::AnyOutput } else { Accepts::AnyTable };
         let inputs = table.get("inputs").and_then(Value::as_object).into_iter().flatten();
         let reference = |(key, target): (&String, &Value)| {
             let place = place.join("inputs").join(key);
-            Some(Reference { key: InputKey::Named(key.clone()), target: target.as_str()?.to_owned(), takes, place })
+            Some(Reference { key: InputKey::Named(key.clone()), target: target.as_str()?.to_owned(), accepts, place })
         };
         return inputs.filter_map(reference).collect();
     }
@@ -279,7 +279,12 @@ fn references(action: Action, table: &Map<String, Value>, place: &KeyPath, mista
         let is_misspelt = || table.keys().any(|other| text::closest(other, [input.key]).is_some());
         match table.get(input.key) {
             Some(Value::String(target)) => {
-                references.push(Reference { key, target: target.clone(), takes: Takes::Declared(input), place: at });
+                references.push(Reference {
+                    key,
+                    target: target.clone(),
+                    accepts: Accepts::Declared(input),
+                    place: at,
+                });
             }
             Some(other) => mistakes.add(&at, format!("`{key}` must name a step, not be {}", shown(other))),
             None if input.required && !is_misspelt() => {
@@ -304,7 +309,7 @@ fn file_references(action: Action, table: &Map<String, Value>, schema: &Value, p
         (action.is_command() || schema::is_file(&schema["properties"][key])).then(|| Reference {
             key: InputKey::File(key.clone()),
             target,
-            takes: Takes::AnyOutput,
+            accepts: Accepts::AnyOutput,
             place,
         })
     };
@@ -313,7 +318,7 @@ fn file_references(action: Action, table: &Map<String, Value>, schema: &Value, p
 
 /// The step's keys as the report shows them: with defaults, and without the keys that its method does not use.
 fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value) -> Map<String, Value> {
-    let inputs = references.iter().filter(|reference| matches!(reference.takes, Takes::Declared(_)));
+    let inputs = references.iter().filter(|reference| matches!(reference.accepts, Accepts::Declared(_)));
     let mut written: Map<String, Value> =
         inputs.map(|input| (input.key.to_string(), input.target.clone().into())).collect();
     let method = table.get("method").unwrap_or(&schema["properties"]["method"]["default"]);

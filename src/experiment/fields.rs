@@ -20,7 +20,7 @@ pub struct Field<'a> {
 
 /// What a name in `where`, `per`, `gather` or `--only` stands for.
 #[derive(Clone, Copy)]
-pub enum Property<'a> {
+pub enum LabelOrField<'a> {
     /// The labels of this swept axis.
     Label(AxisId),
     Field(Field<'a>),
@@ -45,12 +45,12 @@ pub fn swept_axis(axes: &Axes, name: &str) -> Option<AxisId> {
 }
 
 /// The axis or field that a name stands for. An unknown or ambiguous name is an error.
-pub fn property<'a>(axes: &Axes, name: &'a str) -> Result<Property<'a>, String> {
+pub fn property<'a>(axes: &Axes, name: &'a str) -> Result<LabelOrField<'a>, String> {
     if let Some(axis) = swept_axis(axes, name) {
-        return Ok(Property::Label(axis));
+        return Ok(LabelOrField::Label(axis));
     }
     match find(axes, name).as_slice() {
-        [field] => Ok(Property::Field(*field)),
+        [field] => Ok(LabelOrField::Field(*field)),
         [] => Err(format!("there is no axis or field `{name}`; {}", suggest(axes, name))),
         several => {
             let choices = text::list(several.iter().map(|field| format!("`{}`", field.full_name(axes))), 12);
@@ -79,7 +79,7 @@ pub fn suggest(axes: &Axes, name: &str) -> String {
     }
 }
 
-impl Property<'_> {
+impl LabelOrField<'_> {
     pub fn axis(self) -> AxisId {
         match self {
             Self::Label(axis) | Self::Field(Field { axis, .. }) => axis,
@@ -118,7 +118,7 @@ impl Field<'_> {
         self,
         axes: &Axes,
         column: &str,
-        key: Property,
+        key: LabelOrField,
         indices: impl Iterator<Item = usize>,
     ) -> Option<FieldValues> {
         let mut pairs: IndexMap<String, Value> = IndexMap::new();
@@ -136,10 +136,10 @@ impl Field<'_> {
     pub fn by_any_column<'c>(self, axes: &Axes, columns: impl Iterator<Item = &'c str>) -> Vec<FieldValues> {
         let axis = &axes[self.axis];
         let key = |column: &'c str| match find(axes, column).as_slice() {
-            [field] if field.axis == self.axis && column != axis.name => Some((column, Property::Field(*field))),
+            [field] if field.axis == self.axis && column != axis.name => Some((column, LabelOrField::Field(*field))),
             _ => None,
         };
-        let keys = [(axis.name.as_str(), Property::Label(self.axis))].into_iter().chain(columns.filter_map(key));
+        let keys = [(axis.name.as_str(), LabelOrField::Label(self.axis))].into_iter().chain(columns.filter_map(key));
         keys.filter_map(|(column, key)| self.by_column(axes, column, key, 0..axis.labels.len())).collect()
     }
 }

@@ -48,7 +48,7 @@ pub enum Usage {
 }
 
 /// What the value of a file key stands for.
-pub enum Named {
+pub enum FileSource {
     File(FileId),
     /// An output of another step, which reaches the job as an input.
     Output,
@@ -61,7 +61,7 @@ pub enum Named {
 /// The long form of a file key.
 #[derive(Default, Deserialize, PartialEq, Eq, Hash)]
 #[serde(default)]
-struct Written {
+struct FileKeys {
     path: Option<String>,
     optional: bool,
     ignore: Vec<String>,
@@ -79,7 +79,7 @@ const ORIGINS: [(&str, &[&str]); 3] =
 pub struct FileList {
     folder: PathBuf,
     pub files: ById<FileId, NamedFile>,
-    indices: HashMap<(Written, Usage), FileId>,
+    indices: HashMap<(FileKeys, Usage), FileId>,
 }
 
 impl FileList {
@@ -98,10 +98,10 @@ impl FileList {
         mistakes: &mut Mistakes,
     ) -> Option<FileId> {
         let name = match self.add_for_step(draft, key, table.get(key)?, Usage::Read, &place.join(key), mistakes)? {
-            Named::File(id) => return Some(id),
-            Named::Output => return None,
-            Named::Absent(name) => name,
-            Named::NoPath => String::new(),
+            FileSource::File(id) => return Some(id),
+            FileSource::Output => return None,
+            FileSource::Absent(name) => name,
+            FileSource::NoPath => String::new(),
         };
         if schema::is_required(&draft.schema, key) {
             let message = format!("the step cannot run without `{key}`, and `{name}` does not exist");
@@ -121,7 +121,7 @@ impl FileList {
         usage: Usage,
         place: &KeyPath,
         mistakes: &mut Mistakes,
-    ) -> Option<Named> {
+    ) -> Option<FileSource> {
         let Some(table) = value.as_object() else { return self.find(value, usage, place, mistakes) };
         let (origin, allowed) = ORIGINS.iter().find(|(key, _)| table.contains_key(*key)).unwrap_or(&ORIGINS[2]);
         let is_known = |key: &str| ORIGINS.iter().any(|(origin, others)| *origin == key || others.contains(&key));
@@ -139,29 +139,35 @@ impl FileList {
         } else if draft.step.links.iter().any(|link| link.key == input && !link.gathered.is_empty()) {
             mistakes.add(place, "this names one file, and the step gathers many; a command takes those in `inputs`");
         }
-        Some(Named::Output)
+        Some(FileSource::Output)
     }
 
     /// Adds a file that spikerun itself reads, and that must be there.
     pub fn add(&mut self, value: &Value, place: &KeyPath, mistakes: &mut Mistakes) -> Option<FileId> {
         match self.find(value, Usage::Read, place, mistakes)? {
-            Named::File(id) => return Some(id),
+            FileSource::File(id) => return Some(id),
             _ => mistakes.add_missing(place, format!("{} cannot be optional, and does not exist", place.subject())),
         }
         None
     }
 
     /// What a path, or a table with `path` or `url`, stands for. `None` means that a mistake has been reported.
-    pub fn find(&mut self, value: &Value, usage: Usage, place: &KeyPath, mistakes: &mut Mistakes) -> Option<Named> {
+    pub fn find(
+        &mut self,
+        value: &Value,
+        usage: Usage,
+        place: &KeyPath,
+        mistakes: &mut Mistakes,
+    ) -> Option<FileSource> {
         let written = match value {
-            Value::String(path) => Written { path: Some(path.clone()), ..Written::default() },
+            Value::String(path) => FileKeys { path: Some(path.clone()), ..FileKeys::default() },
             // A value of another shape has been reported already.
-            _ => Written::deserialize(value).ok()?,
+            _ => FileKeys::deserialize(value).ok()?,
         };
         let usage = if written.link && usage == Usage::Copy { Usage::Link } else { usage };
         let identity = (written, usage);
         if let Some(&id) = self.indices.get(&identity) {
-            return Some(Named::File(id));
+            return Some(FileSource::File(id));
         }
         let written = &identity.0;
         let (name, origin) = match (&written.path, &written.url) {
@@ -171,7 +177,9 @@ impl FileList {
                 let path = self.path(name);
                 match fs::metadata(&path) {
                     Ok(metadata) => check_ignore(written, metadata.is_dir(), place, mistakes),
-                    Err(error) if written.optional && is_missing(&error) => return Some(Named::Absent(name.clone())),
+                    Err(error) if written.optional && is_missing(&error) => {
+                        return Some(FileSource::Absent(name.clone()));
+                    }
                     Err(error) => {
                         mistakes.add_missing(place, self.explain(name, &path, &error));
                         return None;
@@ -180,7 +188,7 @@ impl FileList {
                 (name, Origin::Local(path))
             }
             // A record of the sweep may lack the field that gives the path.
-            (None, None) if written.optional => return Some(Named::NoPath),
+            (None, None) if written.optional => return Some(FileSource::NoPath),
             (None, None) => {
                 mistakes.add(place, format!("{} needs `path`, `url` or `from`", place.subject()));
                 return None;
@@ -190,7 +198,7 @@ impl FileList {
         let id =
             self.files.push_and_get_key(NamedFile { name, origin, usage, ignore, given_name, place: place.clone() });
         self.indices.insert(identity, id);
-        Some(Named::File(id))
+        Some(FileSource::File(id))
     }
 
     /// The absolute form of a path in the experiment.
@@ -230,7 +238,7 @@ fn is_missing(error: &std::io::Error) -> bool {
     matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory)
 }
 
-fn check_ignore(written: &Written, is_folder: bool, place: &KeyPath, mistakes: &mut Mistakes) {
+fn check_ignore(written: &FileKeys, is_folder: bool, place: &KeyPath, mistakes: &mut Mistakes) {
     if !is_folder && !written.ignore.is_empty() {
         mistakes.add_key(&place.join("ignore"), "`ignore` is for a folder, and `path` names a file");
     }
@@ -241,7 +249,7 @@ fn check_ignore(written: &Written, is_folder: bool, place: &KeyPath, mistakes: &
     }
 }
 
-fn remote(url: &str, written: &Written, place: &KeyPath, mistakes: &mut Mistakes) -> Option<Digest> {
+fn remote(url: &str, written: &FileKeys, place: &KeyPath, mistakes: &mut Mistakes) -> Option<Digest> {
     let before = mistakes.count();
     if !url.starts_with("https://") && !url.starts_with("http://") {
         mistakes.add(&place.join("url"), "`url` must start with https:// or http://");

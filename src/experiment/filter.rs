@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::axis::Axes;
-use super::fields::{self, Property};
+use super::fields::{self, LabelOrField};
 use super::grid::{self, Point};
 use super::mistakes::{KeyPath, Mistakes, UsageError};
 use super::validate;
@@ -67,7 +67,7 @@ impl Filter {
     }
 }
 
-fn values(axes: &Axes, property: Property) -> Vec<Value> {
+fn values(axes: &Axes, property: LabelOrField) -> Vec<Value> {
     (0..axes[property.axis()].labels.len()).map(|index| property.value(axes, index)).collect()
 }
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::axis::{Axes, Axis};
 use super::draft::Draft;
-use super::fields::{self, Property};
+use super::fields::{self, LabelOrField};
 use super::grid;
 use super::mistakes::Mistakes;
 use crate::id::AxisId;
@@ -21,7 +21,7 @@ pub fn with_group_axes(swept: Axes, steps: &Value) -> Axes {
     for (index, axis) in swept.into_iter_enumerated() {
         let own = axes.push_and_get_key(axis);
         for (name, property) in &found {
-            if let Ok(Property::Field(field)) = property
+            if let Ok(LabelOrField::Field(field)) = property
                 && field.axis == index
             {
                 axes.push(Axis::grouping(name, &axes, own, field.name));
@@ -33,7 +33,7 @@ pub fn with_group_axes(swept: Axes, steps: &Value) -> Axes {
 
 /// Works out a step's axes, and which axes each of its inputs gathers or matches. `sources` has the axes of the step
 /// behind each input. `is_certain` is false if earlier mistakes may have made those wrong.
-pub fn settle_axes(draft: &mut Draft, sources: &[Vec<AxisId>], is_certain: bool, axes: &Axes, mistakes: &mut Mistakes) {
+pub fn assign_axes(draft: &mut Draft, sources: &[Vec<AxisId>], is_certain: bool, axes: &Axes, mistakes: &mut Mistakes) {
     let inherited: BTreeSet<AxisId> = sources.iter().flatten().copied().collect();
     let per = per(draft, sources, is_certain, axes, mistakes);
     let is_grouped =
@@ -69,14 +69,15 @@ pub fn settle_axes(draft: &mut Draft, sources: &[Vec<AxisId>], is_certain: bool,
     step.own_axes = own.into_iter().collect();
     for (link, source) in step.links.iter_mut().zip(sources) {
         (link.gathered, link.matched) = source.iter().partition(|axis| gathered.contains(axis));
-        let narrows =
-            |&group: &AxisId| !axes[group].is_swept() && !source.contains(&group) && settles(axes, source, group);
+        let narrows = |&group: &AxisId| {
+            !axes[group].is_swept() && !source.contains(&group) && determines_label(axes, source, group)
+        };
         link.matched.extend(step.axes.iter().copied().filter(narrows));
     }
 }
 
 /// Whether each combination of the axes `among` has a single label on `axis`.
-fn settles(axes: &Axes, among: &[AxisId], axis: AxisId) -> bool {
+fn determines_label(axes: &Axes, among: &[AxisId], axis: AxisId) -> bool {
     let group_of = |index: usize| axes[axis].groups().map_or(index, |groups| groups.group_of[index]);
     grid::determines(axes, among, grid::swept(axes, axis), group_of)
 }
@@ -91,7 +92,7 @@ fn per(draft: &Draft, sources: &[Vec<AxisId>], is_certain: bool, axes: &Axes, mi
             sources.iter().filter(|source| source.iter().any(|&own| grid::swept(axes, own) == swept)).peekable();
         if is_certain && related.peek().is_none() && !draft.step.own_axes.contains(&swept) {
             Err(format!("no input of `{step}` differs along `{swept_name}`, so there is nothing to group"))
-        } else if is_certain && !related.all(|source| settles(axes, source, axis)) {
+        } else if is_certain && !related.all(|source| determines_label(axes, source, axis)) {
             Err(format!("an input of `{step}` has already gathered `{swept_name}` across values of `{name}`"))
         } else {
             Ok(axis)
@@ -124,12 +125,12 @@ fn gathered(
             axes.keys().filter(|&axis| fits(&axes[axis])).filter(is_inherited).collect()
         };
         let found = match fields::property(axes, name) {
-            Ok(Property::Label(axis)) if step.own_axes.contains(&axis) && draft.per.is_empty() => {
+            Ok(LabelOrField::Label(axis)) if step.own_axes.contains(&axis) && draft.per.is_empty() => {
                 return Err(format!("the step names `{{{name}}}`, so it cannot gather it"));
             }
-            Ok(Property::Label(axis)) if is_inherited(&axis) => vec![axis],
-            Ok(Property::Label(axis)) => groups_of(axis, None),
-            Ok(Property::Field(field)) => match groups_of(field.axis, Some(field.name)) {
+            Ok(LabelOrField::Label(axis)) if is_inherited(&axis) => vec![axis],
+            Ok(LabelOrField::Label(axis)) => groups_of(axis, None),
+            Ok(LabelOrField::Field(field)) => match groups_of(field.axis, Some(field.name)) {
                 found if found.is_empty() => {
                     let axis = &axes[field.axis].name;
                     return Err(format!(

@@ -8,7 +8,7 @@ use petgraph::Direction::{Incoming, Outgoing};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::draft::{Draft, Reference, Takes};
+use super::draft::{Accepts, Draft, Reference};
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::{Link, Port, Step};
 use super::{Axes, gather};
@@ -113,10 +113,10 @@ impl<'a> StepIndex<'a> {
     }
 
     fn link(&self, reference: &Reference) -> Result<Link, Unresolved> {
-        let wanted = if let Takes::Declared(input) = reference.takes { input.tables } else { &[] };
-        let (index, port) = match reference.takes {
-            Takes::Declared(_) | Takes::AnyTable => self.table(&reference.target, wanted.first().copied())?,
-            Takes::AnyOutput => self.output(&reference.target, None)?,
+        let wanted = if let Accepts::Declared(input) = reference.accepts { input.tables } else { &[] };
+        let (index, port) = match reference.accepts {
+            Accepts::Declared(_) | Accepts::AnyTable => self.table(&reference.target, wanted.first().copied())?,
+            Accepts::AnyOutput => self.output(&reference.target, None)?,
         };
         let step = self.steps[index];
         let main = wanted.first().copied().unwrap_or("table");
@@ -138,13 +138,13 @@ impl<'a> StepIndex<'a> {
             gathered: Vec::new(),
             matched: Vec::new(),
             stacks: HashMap::new(),
-            takes_fields: matches!(reference.takes, Takes::Declared(_)) && wanted.is_empty(),
+            takes_fields: matches!(reference.accepts, Accepts::Declared(_)) && wanted.is_empty(),
         })
     }
 
     /// Advice for a reference to a step that lacks what the input needs: a kind of step to put between the two.
-    fn bridge(&self, reference: &Reference, registry: &Registry) -> Option<String> {
-        let Takes::Declared(input) = reference.takes else { return None };
+    fn suggest_step_between(&self, reference: &Reference, registry: &Registry) -> Option<String> {
+        let Accepts::Declared(input) = reference.accepts else { return None };
         let (wanted, source) = (input.tables.first()?, self.steps[self.step(&reference.target).ok()?]);
         let can_read =
             |input: &&crate::kind::Input| input.tables.first().is_some_and(|table| source.output(table).is_some());
@@ -181,7 +181,7 @@ pub fn join(
     let mut link = |reference: &Reference| {
         let mut found = known.link(reference);
         if let Err(Unresolved::Because(cause)) = &mut found {
-            cause.extend(known.bridge(reference, registry));
+            cause.extend(known.suggest_step_between(reference, registry));
         }
         or_report(found, &reference.place, mistakes)
     };
@@ -192,7 +192,7 @@ pub fn join(
     for (index, links) in all_links.into_iter().enumerate() {
         let sources: Vec<Vec<AxisId>> = links.iter().map(|link| drafts[link.step.0].step.axes.clone()).collect();
         drafts[index].step.links = links;
-        gather::settle_axes(&mut drafts[index], &sources, is_certain, axes, mistakes);
+        gather::assign_axes(&mut drafts[index], &sources, is_certain, axes, mistakes);
     }
     drafts
 }

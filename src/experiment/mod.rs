@@ -62,7 +62,7 @@ use draft::Draft;
 use values::Values;
 
 const MAX_JOBS: usize = 1_000_000;
-const LONGEST_NAME_BYTES: usize = 100;
+const MAX_NAME_BYTES: usize = 100;
 const KEYS: &[&str] = &[
     "title",
     "description",
@@ -258,7 +258,7 @@ fn check_layout(root: &Value, mistakes: &mut Mistakes) {
 /// Reports a name that could not be part of a reference, a placeholder or a file name.
 fn check_name(name: &str, what: &str, place: &KeyPath, mistakes: &mut Mistakes) {
     let is_plain = name.chars().all(|character| character.is_alphanumeric() || "_-".contains(character));
-    if !is_plain || name.is_empty() || name.len() > LONGEST_NAME_BYTES {
-        mistakes.add_key(place, format!("the name of {what} is 1 to {LONGEST_NAME_BYTES} letters, digits, `_` or `-`"));
+    if !is_plain || name.is_empty() || name.len() > MAX_NAME_BYTES {
+        mistakes.add_key(place, format!("the name of {what} is 1 to {MAX_NAME_BYTES} letters, digits, `_` or `-`"));
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::axis::Axes;
 use super::draft::{Draft, PublishAs};
-use super::fields::{self, Property};
+use super::fields::{self, LabelOrField};
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::{Port, Step};
 use super::values::Values;
@@ -42,7 +42,7 @@ pub fn name_files(drafts: &mut [Draft], axes: &Axes, values: &Values, mistakes: 
 
 enum Segment<'a> {
     Text(String),
-    Value(&'a str, Property<'a>),
+    Value(&'a str, LabelOrField<'a>),
 }
 
 impl Namer<'_> {

@@ -80,13 +80,13 @@ pub struct Compiler<'a> {
     pub values: &'a Values<'a>,
     /// For a command, the placeholders that stand for its paths, such as `files.script`.
     pub paths: Vec<String>,
-    pub found: Found,
+    pub found: Placeholders,
     pub mistakes: &'a mut Mistakes,
 }
 
 /// The placeholders and chosen parameters that the compiler has met so far.
 #[derive(Default)]
-pub struct Found {
+pub struct Placeholders {
     pub lookups: Vec<Lookup>,
     /// For each key that is set to `{values.NAME}`: the place of the key, and the place of the value.
     pub constants: Vec<(KeyPath, KeyPath)>,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 
 use super::Plan;
-use crate::cache::{Cache, Shelf};
+use crate::cache::{Cache, Section};
 use crate::digest::Digest;
 use crate::experiment::{Mistakes, Origin};
 use crate::http::{self, Retries};
@@ -69,7 +69,7 @@ pub fn fetch_one(
     announce: &dyn Fn(&str),
 ) -> Result<PathBuf> {
     let reading = Cache::for_reading(cache)?;
-    let stored = reading.path(Shelf::Objects, &sha256);
+    let stored = reading.path(Section::Objects, &sha256);
     if reading.digest_of(&stored).is_ok_and(|(found, _)| found == sha256) {
         return Ok(stored);
     }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::environments;
 use super::selection::Selection;
-use crate::cache::{Cache, InnerPath, Listing, Member, Shelf, Stamp, Tree, with_place};
+use crate::cache::{Cache, InnerPath, Listing, Member, Section, Stamp, Tree, error_at_path};
 use crate::digest::Digest;
 use crate::experiment::{Experiment, Mistakes, NamedFile, Origin, Usage, environment_of};
 use crate::id::{ById, FileId};
@@ -157,7 +157,7 @@ fn identify(file: &NamedFile, experiment: &Experiment, cache: &Cache) -> io::Res
         Origin::Local(path) => path,
         Origin::Remote(sha256) => {
             let name = file.given_name.clone().unwrap_or_else(|| text::url::without_secrets(&file.name).into_owned());
-            let (path, content) = (cache.path(Shelf::Objects, sha256), Content::File { is_executable: false });
+            let (path, content) = (cache.path(Section::Objects, sha256), Content::File { is_executable: false });
             return Ok(InputFile { name, path, sha256: *sha256, usage: file.usage, content });
         }
     };
@@ -197,7 +197,7 @@ pub(super) fn list(root: &Path, tree: Tree, cache: &Cache) -> io::Result<Listing
     let member = |inner: InnerPath| {
         let path = root.join(inner.as_path());
         let hashed = fs::metadata(&path).and_then(|metadata| Ok((cache.digest_with(&path, &metadata)?, metadata)));
-        let (sha256, metadata) = hashed.map_err(|error| with_place(inner.as_path(), error))?;
+        let (sha256, metadata) = hashed.map_err(|error| error_at_path(inner.as_path(), error))?;
         Ok(Member { path: inner, sha256, bytes: metadata.len(), is_executable: platform::is_executable(&metadata) })
     };
     Ok(Listing::new(tree.files.into_par_iter().map(member).collect::<io::Result<_>>()?, tree.empty_folders))

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::job::CacheKey;
 use super::{Job, JobId, JobSpec, Plan};
-use crate::cache::{Cache, Shelf};
+use crate::cache::{Cache, Section};
 use crate::digest::Digest;
 use crate::experiment::{Experiment, InputKey};
 use crate::id::StepId;
@@ -44,15 +44,15 @@ pub fn save(plan: &Plan, cache: &Cache, key_of: impl Fn(JobId) -> Option<Digest>
         }
     }
     let name = name(plan.experiment);
-    if fs::read(cache.path(Shelf::Histories, &name)).is_ok_and(|stored| stored == text.as_bytes()) {
+    if fs::read(cache.path(Section::Histories, &name)).is_ok_and(|stored| stored == text.as_bytes()) {
         return Ok(());
     }
-    cache.write(Shelf::Histories, &name, text.as_bytes())
+    cache.write(Section::Histories, &name, text.as_bytes())
 }
 
 impl History {
     pub fn load(plan: &Plan, cache: &Cache) -> Self {
-        let text = fs::read_to_string(cache.path(Shelf::Histories, &name(plan.experiment))).unwrap_or_default();
+        let text = fs::read_to_string(cache.path(Section::Histories, &name(plan.experiment))).unwrap_or_default();
         let mut steps: HashMap<String, Vec<(String, Digest)>> = HashMap::new();
         for line in text.strip_prefix(FORMAT).unwrap_or_default().lines() {
             if let [key, step, labels] = line.splitn(3, ' ').collect::<Vec<_>>()[..] {
@@ -86,7 +86,7 @@ impl History {
             None if keys.is_empty() => "it has not run before".to_owned(),
             None => "its sweep values are new".to_owned(),
             Some(key) if *key == job.key => "its result is no longer in the cache, or is damaged".to_owned(),
-            Some(key) => match cache.recipe(key).and_then(|text| serde_json::from_str(&text).ok()) {
+            Some(key) => match cache.key_text(key).and_then(|text| serde_json::from_str(&text).ok()) {
                 Some(old) => differences(&old, &job.cache_key, &job.spec).join("; "),
                 None => "it has changed since its last run".to_owned(),
             },

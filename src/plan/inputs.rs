@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::{JobInput, Plan};
 use crate::cache::{Artifact, Cache};
 use crate::digest::Digest;
-use crate::experiment::fields::{self, Field, Property};
+use crate::experiment::fields::{self, Field, LabelOrField};
 use crate::experiment::grid::Point;
 use crate::experiment::{Experiment, Link, grid};
 use crate::id::{AxisId, JobId, StepId};
@@ -75,7 +75,7 @@ impl Plan<'_> {
         sources: &[JobId],
     ) -> Vec<FieldValues> {
         let axes = &self.experiment.axes;
-        let (property, source_axes) = (Property::Field(field), &self.experiment.steps[link.step].axes);
+        let (property, source_axes) = (LabelOrField::Field(field), &self.experiment.steps[link.step].axes);
         let constant = || FieldValues::Constant(property.value(axes, point[field.axis]));
         let is_constant = property.is_determined_by(axes, &self.step(job).axes);
         if property.is_determined_by(axes, source_axes) {
@@ -84,7 +84,7 @@ impl Plan<'_> {
             };
             let key = match fields::property(axes, &axes[gathered].name) {
                 Ok(key) if !axes[gathered].is_swept() => key,
-                _ => Property::Label(grid::swept(axes, gathered)),
+                _ => LabelOrField::Label(grid::swept(axes, gathered)),
             };
             let indices = sources.iter().map(|&source| self.point(source)[field.axis]);
             return Vec::from_iter(field.by_column(axes, &axes[gathered].name, key, indices));

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::cache::{Attempt, AttemptState, Cache, LOG_NAMES, Shelf};
+use crate::cache::{Attempt, AttemptState, Cache, LOG_NAMES, Section};
 use crate::digest::Digest;
 
 pub enum JobLogs {
@@ -44,7 +44,7 @@ impl JobLogs {
         let is_running = attempt.as_ref().is_some_and(|attempt| attempt.state == AttemptState::Running);
         match (cache.lookup(key).or_else(|| cache.lookup_dropped(key)), attempt) {
             (Some(record), _) if !is_running => Self::Done(LOG_NAMES.map(|name| {
-                record.logs.iter().find(|log| log.name == name).map(|log| cache.path(Shelf::Objects, &log.sha256))
+                record.logs.iter().find(|log| log.name == name).map(|log| cache.path(Section::Objects, &log.sha256))
             })),
             (_, Some(attempt)) => Self::Unfinished(attempt),
             _ => Self::NotStarted,

@@ -36,19 +36,19 @@ impl JobOutcome {
     }
 }
 
-fn failure_recipe(key: &Digest) -> (&'static str, &Digest) {
+fn failure_identity(key: &Digest) -> (&'static str, &Digest) {
     ("failure", key)
 }
 
 pub fn note_failure(cache: &Cache, key: &Digest, message: &str) -> Result<()> {
-    let recipe = serde_json::to_string(&failure_recipe(key))?;
+    let key_text = serde_json::to_string(&failure_identity(key))?;
     let messages = vec![Message { is_warning: true, text: message.to_owned() }];
-    cache.commit(&Record { messages, ..Record::new(Digest::of(&recipe), Vec::new()) }, &recipe)
+    cache.commit(&Record { messages, ..Record::new(Digest::of(&key_text), Vec::new()) }, &key_text)
 }
 
 /// The message with which the job with this key last failed, if that was noted.
 pub fn noted_failure(cache: &Cache, key: &Digest) -> Option<String> {
-    Some(cache.lookup(&Digest::of_json(&failure_recipe(key)))?.messages.last()?.text.clone())
+    Some(cache.lookup(&Digest::of_json(&failure_identity(key)))?.messages.last()?.text.clone())
 }
 
 /// The outcome of every job of the experiment as it now stands.

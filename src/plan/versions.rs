@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
-use super::environments::{Installation, Invocation, Maker};
+use super::environments::{EnvironmentMaker, Installation, Invocation};
 use super::history::History;
 use super::{Plan, Scope};
 use crate::cache::Cache;
@@ -51,7 +51,7 @@ impl Software {
                 if let Some(environment) = &variant.environment
                     && !software.installations.contains_key(environment)
                 {
-                    let maker = Maker::new(environment, &plan.files, cache);
+                    let maker = EnvironmentMaker::new(environment, &plan.files, cache);
                     software.sources.extend(maker.as_ref().ok().map(|maker| (environment.clone(), maker.source)));
                     let found = maker.and_then(|maker| match maker.find() {
                         None if is_wanted && cache.process_name().is_some() => maker.make(scope.announce).map(Some),

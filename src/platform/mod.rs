@@ -19,7 +19,7 @@ pub use unix::*;
 pub use windows::*;
 
 /// A file's identity and times. Times are seconds and nanoseconds since 1970.
-pub struct History {
+pub struct FileTimes {
     pub inode: u64,
     /// When its content was last written. A program can set this time.
     pub modified: (i64, i64),

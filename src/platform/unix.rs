@@ -13,10 +13,10 @@ use rustix::process::{Pid, Signal};
 use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use super::{History, Interrupt};
+use super::{FileTimes, Interrupt};
 
-pub fn history(_: &Path, metadata: &Metadata) -> History {
-    History {
+pub fn file_times(_: &Path, metadata: &Metadata) -> FileTimes {
+    FileTimes {
         inode: metadata.ino(),
         modified: (metadata.mtime(), metadata.mtime_nsec()),
         changed: (metadata.ctime(), metadata.ctime_nsec()),

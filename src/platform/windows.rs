@@ -30,7 +30,7 @@ use windows_sys::Win32::System::Threading::{
     CREATE_NEW_PROCESS_GROUP, CREATE_SUSPENDED, GetExitCodeProcess, OpenProcess, PROCESS_QUERY_LIMITED_INFORMATION,
 };
 
-use super::{History, Interrupt};
+use super::{FileTimes, Interrupt};
 
 /// Windows counts time in steps of 100 ns from 1601.
 const TICKS_PER_S: i64 = 10_000_000;
@@ -66,14 +66,14 @@ fn details(path: &Path) -> io::Result<(BY_HANDLE_FILE_INFORMATION, FILE_BASIC_IN
 }
 
 /// A file system that keeps no time of change, such as FAT, gives the present, so its files are hashed on every run.
-pub fn history(path: &Path, metadata: &Metadata) -> History {
+pub fn file_times(path: &Path, metadata: &Metadata) -> FileTimes {
     let (identity, times) = details(path).unwrap_or_default();
     let changed = match times.ChangeTime {
         0 => since_1970(SystemTime::now()),
         ticks => (ticks / TICKS_PER_S - SECONDS_FROM_1601_TO_1970, ticks % TICKS_PER_S * 100),
     };
     let inode = u64::from(identity.nFileIndexHigh) << 32 | u64::from(identity.nFileIndexLow);
-    History { inode, modified: since_1970(metadata.modified().unwrap_or(UNIX_EPOCH)), changed }
+    FileTimes { inode, modified: since_1970(metadata.modified().unwrap_or(UNIX_EPOCH)), changed }
 }
 
 pub fn has_one_name(path: &Path, _: &Metadata) -> bool {

@@ -19,7 +19,7 @@ use crate::{interrupt, text};
 impl Submitter<'_, '_> {
     /// Takes over the tasks that an earlier run submitted and that are still working on this run's jobs.
     pub fn adopt(&mut self) -> Result<()> {
-        let found = Submission::found(self.execution.cache);
+        let found = Submission::find_all(self.execution.cache);
         let arrays: Vec<_> = found.iter().map(|submission| &submission.array).collect();
         self.known_arrays.extend(arrays.iter().map(|array| array.number));
         let statuses = loop {
@@ -48,7 +48,7 @@ impl Submitter<'_, '_> {
             if !tasks.is_empty() {
                 let (count, number) = (text::count(tasks.len(), "task"), submission.array.number);
                 self.announce(&format!("picking up {count} of Slurm job {number}, from an earlier run"));
-                let submission = Arc::new(submission.watched());
+                let submission = Arc::new(submission.cancelled_on_interrupt());
                 let adopted = |(index, jobs, resources)| SubmittedTask::new(&submission, index, jobs, &resources);
                 self.tasks.extend(tasks.into_iter().map(adopted));
             }
@@ -135,7 +135,7 @@ impl Submitter<'_, '_> {
                             // Another temporary job had identical outputs, which have been removed. So this job is
                             // submitted again.
                             None if self.execution.plan.step(id).is_temporary
-                                && self.execution.cache.recipe(&job.key).is_some() =>
+                                && self.execution.cache.key_text(&job.key).is_some() =>
                             {
                                 task.lines_read += 1;
                                 continue;

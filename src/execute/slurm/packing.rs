@@ -9,14 +9,14 @@ use crate::experiment::Resources;
 use crate::id::{ById, JobId, StepId};
 
 /// The number of tasks over which the ready jobs are spread, unless their running times call for another.
-const SPREAD: usize = 16;
+const USUAL_TASKS: usize = 16;
 /// Once the jobs' running times are known, a task is packed to last between these two times.
 const MIN_TASK_S: f64 = 5.0;
 const MAX_TASK_S: f64 = 60.0;
 const MAX_JOBS_IN_A_TASK: usize = 2000;
 /// A job's dependents join its task only if there are at most this many of them for each task in the batch. Otherwise
 /// they would run one after another when they could run in parallel.
-const FOLLOWERS_PER_TASK: usize = 4;
+const DEPENDENTS_PER_TASK: usize = 4;
 
 /// The state of the queue: `room` more tasks may be submitted, and `tasks` are there already.
 #[derive(Clone, Copy)]
@@ -47,13 +47,13 @@ pub fn pack(
         let chunks = jobs.chunks(jobs_per_task(execution, states, &jobs, &resources, queue));
         // Workers do not use the read cache. So if it may hold the dependents' results, they are not packed ahead of
         // time.
-        let most_followers =
-            if execution.cache.expects_imports() { 0 } else { FOLLOWERS_PER_TASK * chunks.len().min(SPREAD) };
+        let max_dependents =
+            if execution.cache.expects_imports() { 0 } else { DEPENDENTS_PER_TASK * chunks.len().min(USUAL_TASKS) };
         for first in chunks {
             if queue.room == 0 {
                 ready.extend(first);
             } else {
-                tasks.push(with_followers(execution, states, first, most_followers, taken));
+                tasks.push(with_dependents(execution, states, first, max_dependents, taken));
                 queue.room -= 1;
             }
         }
@@ -80,40 +80,40 @@ fn jobs_per_task(
     };
     let steps: BTreeSet<StepId> = jobs.iter().map(|&job| plan.step_id(job)).collect();
     let slowest = steps.into_iter().try_fold(0.0, |slowest: f64, step| Some(slowest.max(mean_seconds(step)?)));
-    let even = jobs.len().div_ceil(SPREAD.saturating_sub(queue.tasks).max(SPREAD / 4));
+    let even = jobs.len().div_ceil(USUAL_TASKS.saturating_sub(queue.tasks).max(USUAL_TASKS / 4));
     let timed = slowest.map(|seconds| even.clamp((MIN_TASK_S / seconds) as usize, (MAX_TASK_S / seconds) as usize));
     timed.unwrap_or(even).clamp(1, MAX_JOBS_IN_A_TASK)
 }
 
 /// The jobs of one task: `first`, and those of their dependents whose inputs all exist already or are made in this
 /// task.
-fn with_followers(
+fn with_dependents(
     execution: &Execution,
     states: &JobStates,
     first: &[JobId],
-    most_followers: usize,
+    max_dependents: usize,
     taken: &mut ById<JobId, bool>,
 ) -> Vec<JobId> {
     let (plan, resources) = (execution.plan, &execution.resources(first[0]));
-    let most = resources.jobs_per_task.map_or(MAX_JOBS_IN_A_TASK * FOLLOWERS_PER_TASK, |most| most as usize);
+    let most = resources.jobs_per_task.map_or(MAX_JOBS_IN_A_TASK * DEPENDENTS_PER_TASK, |most| most as usize);
     let mut members: BTreeSet<JobId> = first.iter().copied().collect();
     first.iter().for_each(|&job| taken[job] = true);
     // Candidates are taken in order of their ids, so that a job is considered after all the jobs that feed it.
-    let followers = |job: JobId| {
-        let is_few = plan.downstream(job).nth(most_followers).is_none();
+    let dependents = |job: JobId| {
+        let is_few = plan.downstream(job).nth(max_dependents).is_none();
         plan.downstream(job).take_while(move |_| is_few)
     };
-    let mut candidates: BTreeSet<JobId> = first.iter().flat_map(|&job| followers(job)).collect();
+    let mut candidates: BTreeSet<JobId> = first.iter().flat_map(|&job| dependents(job)).collect();
     while let Some(job) = candidates.pop_first().filter(|_| members.len() < most) {
-        let is_at_hand = |source: JobId| members.contains(&source) || states.is_at_hand(source);
+        let is_readable = |source: JobId| members.contains(&source) || states.is_readable(source);
         if !taken[job]
             && states.is_pending(job)
-            && plan.upstream(job).all(is_at_hand)
+            && plan.upstream(job).all(is_readable)
             && execution.resources(job) == *resources
         {
             taken[job] = true;
             members.insert(job);
-            candidates.extend(followers(job));
+            candidates.extend(dependents(job));
         }
     }
     members.into_iter().collect()

@@ -186,7 +186,7 @@ impl Unconfirmed {
 
     pub fn confirm(self, array: ArrayId) -> Submission {
         Submission { folder: self.folder, array, manifest: self.manifest, is_borrowed: false, _on_interrupt: None }
-            .watched()
+            .cancelled_on_interrupt()
     }
 
     /// Removes the folder. Should Slurm start the array after all, its workers find nothing to do.
@@ -197,7 +197,7 @@ impl Unconfirmed {
 
 impl Submission {
     /// The submissions that earlier or other runs of this build have left in the cache.
-    pub fn found(cache: &Cache) -> Vec<Self> {
+    pub fn find_all(cache: &Cache) -> Vec<Self> {
         let read = |folder: PathBuf| {
             let manifest = read_manifest(&folder).ok().filter(|manifest| manifest.build == FINGERPRINT)?;
             let is_borrowed = cache.is_running(&manifest.submitter);
@@ -207,7 +207,7 @@ impl Submission {
     }
 
     /// Makes an interrupt cancel the array, unless it is borrowed.
-    pub fn watched(self) -> Self {
+    pub fn cancelled_on_interrupt(self) -> Self {
         let _on_interrupt = (!self.is_borrowed).then(|| cancel_on_interrupt(Cancellation::Array(self.array.clone())));
         Self { _on_interrupt, ..self }
     }

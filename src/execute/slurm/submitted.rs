@@ -15,7 +15,7 @@ const DEFAULT_LAG_S: u64 = 90;
 /// After a task is cut short, its journal is given at least this long to appear on the shared file system.
 const SHORTEST_LAG: Duration = Duration::from_secs(2);
 /// Slurm revises its first reason for holding a task, so a reason counts as lasting only after this long.
-const REASON_SETTLES: Duration = Duration::from_secs(10);
+const REASON_DELAY: Duration = Duration::from_secs(10);
 /// How often a job is submitted again after preemption or a node's failure, before that counts against its `retries`.
 const MAX_EVICTIONS: u32 = 5;
 
@@ -33,8 +33,8 @@ pub struct SubmittedTask {
     pub was_interrupted: bool,
     /// How long the shared file system may take to show what the worker wrote.
     lag: Duration,
-    listing: Listing,
-    /// The first and the latest time that `squeue` gave this listing.
+    entry: QueueEntry,
+    /// The first and the latest time that `squeue` gave this answer.
     listed: (Instant, Instant),
     /// Since when the journal has listed a result that is not yet visible in the cache.
     awaits_result_since: Option<Instant>,
@@ -42,7 +42,7 @@ pub struct SubmittedTask {
 
 /// What `squeue` last said of a task.
 #[derive(PartialEq)]
-enum Listing {
+enum QueueEntry {
     NotAsked,
     Listed(Status),
     Absent,
@@ -96,7 +96,7 @@ impl SubmittedTask {
             running: None,
             was_interrupted: false,
             lag: Duration::from_secs(resources.lag_s.unwrap_or(DEFAULT_LAG_S)),
-            listing: Listing::NotAsked,
+            entry: QueueEntry::NotAsked,
             listed: (Instant::now(), Instant::now()),
             awaits_result_since: None,
         }
@@ -106,15 +106,15 @@ impl SubmittedTask {
     pub fn fault(&self) -> Option<Fault> {
         let (since, latest) = self.listed;
         let settled = |description: String| Some(Fault { description, blame: Blame::Jobs, is_settled: true });
-        match &self.listing {
+        match &self.entry {
             _ if self.awaits_result_since.is_some_and(|since| since.elapsed() < self.lag) => None,
-            Listing::Absent if latest - since > self.lag || self.was_interrupted => {
+            QueueEntry::Absent if latest - since > self.lag || self.was_interrupted => {
                 settled("is lost: Slurm no longer lists it, and it did not finish".to_owned())
             }
-            Listing::Listed(status) if status.can_never_start() && latest - since > REASON_SETTLES => {
+            QueueEntry::Listed(status) if status.can_never_start() && latest - since > REASON_DELAY => {
                 settled(format!("can never start: Slurm gives the reason {}; check its resources", status.reason))
             }
-            Listing::Listed(status) if status.is_final() => {
+            QueueEntry::Listed(status) if status.is_final() => {
                 let is_settled = self.was_interrupted || since.elapsed() > self.lag;
                 let is_due = is_settled || (status.state != "COMPLETED" && since.elapsed() > SHORTEST_LAG);
                 let reason = if status.reason == "None" { String::new() } else { format!(" ({})", status.reason) };
@@ -132,20 +132,20 @@ impl SubmittedTask {
     /// Records the status that `squeue` gives now. Slurm soon forgets a task that has ended, so a final status is kept
     /// even when the task is no longer listed.
     pub fn observe(&mut self, status: Option<Status>) {
-        let (listing, now) = (status.map_or(Listing::Absent, Listing::Listed), Instant::now());
-        if listing != self.listing && !(self.has_ended() && listing == Listing::Absent) {
-            (self.listing, self.listed.0) = (listing, now);
+        let (entry, now) = (status.map_or(QueueEntry::Absent, QueueEntry::Listed), Instant::now());
+        if entry != self.entry && !(self.has_ended() && entry == QueueEntry::Absent) {
+            (self.entry, self.listed.0) = (entry, now);
         }
         self.listed.1 = now;
     }
 
     fn has_ended(&self) -> bool {
-        matches!(&self.listing, Listing::Listed(status) if status.is_final())
+        matches!(&self.entry, QueueEntry::Listed(status) if status.is_final())
     }
 
     /// Whether Slurm said that the task had not started, and its journal agrees.
     pub fn is_waiting(&self) -> bool {
-        self.lines_read == 0 && matches!(&self.listing, Listing::Listed(status) if status.is_pending())
+        self.lines_read == 0 && matches!(&self.entry, QueueEntry::Listed(status) if status.is_pending())
     }
 
     /// Whether `scancel` has anything to do. A task that belongs to another run is left to that run.

@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail};
 use super::submission::{self, Entry, Task};
 use crate::cache::Cache;
 use crate::execute::State;
-use crate::execute::runner::{Runner, Watch};
+use crate::execute::runner::{JobObserver, Runner};
 use crate::kind::Registry;
 use crate::{FINGERPRINT, interrupt};
 
@@ -69,7 +69,7 @@ fn append(mut journal: &File, entry: &Entry) -> Result<()> {
 /// Writes to the task's log, under a job's title.
 struct Log<'a>(&'a str);
 
-impl Watch for Log<'_> {
+impl JobObserver for Log<'_> {
     fn started(&self) {
         self.announce("started");
     }

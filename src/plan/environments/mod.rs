@@ -18,7 +18,7 @@ pub use invocation::Invocation;
 pub use packages::installed;
 
 use super::InputFile;
-use crate::cache::{Cache, Shelf};
+use crate::cache::{Cache, Section};
 use crate::digest::Digest;
 use crate::experiment::{Definition, Environment};
 use crate::id::{ById, FileId};
@@ -53,7 +53,7 @@ pub fn source_files(environment: &Environment, cache: &Cache) -> Result<Vec<Path
 }
 
 /// Finds an environment in the cache, or makes it.
-pub struct Maker<'a> {
+pub struct EnvironmentMaker<'a> {
     environment: &'a Environment,
     cache: &'a Cache,
     files: &'a ById<FileId, Arc<InputFile>>,
@@ -64,7 +64,7 @@ pub struct Maker<'a> {
     folder: PathBuf,
 }
 
-impl<'a> Maker<'a> {
+impl<'a> EnvironmentMaker<'a> {
     pub fn new(
         environment: &'a Environment,
         files: &'a ById<FileId, Arc<InputFile>>,
@@ -79,7 +79,7 @@ impl<'a> Maker<'a> {
         // An environment holds absolute paths, so a cache that has moved needs a new one.
         let place = fs::canonicalize(cache.folder()).unwrap_or_default();
         let machine = (std::env::consts::OS, std::env::consts::ARCH, place.to_string_lossy());
-        let folder = cache.path(Shelf::Environments, &Digest::of_json(&(tool, &sources, machine)));
+        let folder = cache.path(Section::Environments, &Digest::of_json(&(tool, &sources, machine)));
         let local_packages: Vec<Digest> = sources.packages.iter().map(|(digest, _)| *digest).collect();
         let source = Digest::of_json(&(tool, &sources.lists, &local_packages));
         Ok(Self { environment, cache, files, local_packages, source, folder })
