@@ -12,13 +12,13 @@ use std::{io, process, thread};
 use crate::platform::{self, Interrupt};
 
 const EXIT_STATUS: i32 = 130;
-/// How long after a forewarning the signal itself is awaited.
-const NOTICE: Duration = Duration::from_secs(3);
+/// How long a thread waits after SIGCONT for the SIGTERM that Slurm may send next.
+const WAIT_AFTER_SIGCONT: Duration = Duration::from_secs(3);
 
 type Action = Box<dyn FnOnce() + Send>;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-static FOREWARNED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static GOT_SIGCONT: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static HUNG_UP: AtomicBool = AtomicBool::new(false);
 static CLEANUPS: Mutex<BTreeMap<u64, Action>> = Mutex::new(BTreeMap::new());
 static SHIELD: RwLock<()> = RwLock::new(());
@@ -36,10 +36,11 @@ pub fn listen() -> io::Result<()> {
     Ok(())
 }
 
-/// Slurm sends SIGCONT to a whole task before SIGTERM, which may reach a command before it reaches us. Heeding the
-/// first keeps the way that the command then ends from being taken for its result.
+/// Makes SIGCONT a warning that the process may be about to end. Slurm sends it to a whole task before SIGTERM, which
+/// may reach a command before it reaches us. Without the warning, the command's death would be taken for a failure of
+/// its job.
 pub fn heed_sigcont() -> io::Result<()> {
-    platform::note_continuing(&FOREWARNED)
+    platform::note_continuing(&GOT_SIGCONT)
 }
 
 /// Whether the process is ending because its terminal has gone.
@@ -47,39 +48,42 @@ pub fn is_hang_up() -> bool {
     HUNG_UP.load(Ordering::SeqCst)
 }
 
-/// Never returns once the process is ending.
+/// Blocks for ever if the process is ending, and otherwise returns.
 pub fn halt_if_interrupted() {
-    if FOREWARNED.swap(false, Ordering::SeqCst) {
-        thread::sleep(NOTICE);
+    if GOT_SIGCONT.swap(false, Ordering::SeqCst) {
+        thread::sleep(WAIT_AFTER_SIGCONT);
     }
     while INTERRUPTED.load(Ordering::SeqCst) {
         thread::park();
     }
 }
 
-/// Does something brief that an interrupt must not cut in two, such as starting a process and noting its id.
+/// Does brief work that an interrupt must not cut short, such as starting a process and noting its id.
 pub fn shielded<T>(work: impl FnOnce() -> T) -> T {
     halt_if_interrupted();
     let _shield = SHIELD.read();
     work()
 }
 
-/// Something to do on an interrupt, for as long as this value lives. Later ones run first.
+/// An action to run on an interrupt, for as long as this value lives. The newest runs first.
 pub struct Cleanup(u64);
 
 impl Cleanup {
     pub fn new(action: impl FnOnce() + Send + 'static) -> Self {
         static MADE: AtomicU64 = AtomicU64::new(1 << 32);
-        let id = MADE.fetch_add(1, Ordering::Relaxed);
-        cleanups().insert(id, Box::new(action));
-        Self(id)
+        Self::register(&MADE, Box::new(action))
     }
 
-    /// One that runs after all those from [`Self::new`], and so after every child process has been stopped.
+    /// A clean-up that runs after all those from [`Self::new`], and so after every child process has been stopped.
     pub fn last(action: impl FnOnce() + Send + 'static) -> Self {
         static MADE: AtomicU64 = AtomicU64::new(0);
-        let id = MADE.fetch_add(1, Ordering::Relaxed);
-        cleanups().insert(id, Box::new(action));
+        Self::register(&MADE, Box::new(action))
+    }
+
+    /// Clean-ups run from the highest id to the lowest.
+    fn register(next_id: &AtomicU64, action: Action) -> Self {
+        let id = next_id.fetch_add(1, Ordering::Relaxed);
+        cleanups().insert(id, action);
         Self(id)
     }
 }

@@ -1,4 +1,5 @@
-//! One file with the digests and records that an experiment's last run read, so that the next opens none of them.
+//! The index: one file with the file digests and records that an experiment's last run read. It spares the next run
+//! from opening each of those files.
 //!
 //! Each entry holds the stamp of the file that it came from, and counts only while that file has the same stamp. So the
 //! index changes no answer, and one that is lost or out of date costs only time.
@@ -12,7 +13,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::{Artifact, Cache, Record, Retention, Shelf, Stamp};
+use super::{Artifact, Cache, Record, Retention, Section, Stamp};
 use crate::digest::Digest;
 use crate::kind::Message;
 
@@ -30,7 +31,7 @@ pub(super) struct Index {
 struct Entry<T> {
     stamp: Stamp,
     value: T,
-    /// Whether this run has asked for it. Only such entries are saved.
+    /// Whether this run has used the entry. Only such entries are saved.
     is_used: AtomicBool,
 }
 
@@ -82,7 +83,7 @@ impl Index {
 impl Cache {
     /// Begins to use the index with this name, in place of any other.
     pub fn load_index(&self, name: &Digest) {
-        let content = fs::read(self.path(Shelf::Indexes, name)).unwrap_or_default();
+        let content = fs::read(self.path(Section::Indexes, name)).unwrap_or_default();
         let checked = || {
             let (checksum, entries) = content.strip_prefix(FORMAT)?.split_first_chunk()?;
             (Digest::of(entries) == Digest::from_bytes(*checksum)).then_some(Decoder(entries))
@@ -112,7 +113,7 @@ impl Cache {
             out.record(&entry.value);
         });
         // Failing to remember costs only time.
-        let _ = self.write(Shelf::Indexes, name, &[FORMAT, Digest::of(&out.0).as_bytes(), &out.0].concat());
+        let _ = self.write(Section::Indexes, name, &[FORMAT, Digest::of(&out.0).as_bytes(), &out.0].concat());
     }
 }
 

@@ -5,20 +5,20 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::{Artifact, Cache, Opened, Record};
+use super::{Artifact, Cache, OpenedFiles, Record};
 use crate::digest::Digest;
 use crate::table::array::ArrayTable;
 
 #[derive(Default)]
 pub struct JobArrays {
-    pub opened: Vec<Opened>,
+    pub opened: Vec<OpenedFiles>,
     /// The files that the job may write arrays of its own to.
     pub scratch: Vec<PathBuf>,
     /// The outputs that are stored as descriptions.
     pub outputs: Vec<Artifact>,
     /// The objects that hold the job's own arrays.
     written: Vec<Artifact>,
-    /// The content of the input files that the descriptions refer to.
+    /// The digests of the input files that the descriptions refer to.
     sources: Vec<Digest>,
 }
 
@@ -28,11 +28,11 @@ impl JobArrays {
         for array in table.channels.arrays() {
             if self.scratch.contains(&array.file) {
                 let object = cache.store_file(&format!("{name}.values"), &array.file)?;
-                digests.push(object.sha256.to_string());
+                digests.push(object.sha256);
                 self.written.push(object);
             } else {
                 let digest = cache.add_source(&array.file)?;
-                digests.push(digest.to_string());
+                digests.push(digest);
                 self.sources.push(digest);
             }
         }
@@ -40,7 +40,7 @@ impl JobArrays {
         Ok(())
     }
 
-    /// Adds to a record what its descriptions cannot do without.
+    /// Adds to a record the objects and input files that its array descriptions refer to.
     pub fn complete(&self, mut record: Record) -> Record {
         record.outputs.extend(self.written.iter().cloned());
         record.sources.clone_from(&self.sources);
@@ -50,7 +50,7 @@ impl JobArrays {
 
 impl Drop for JobArrays {
     fn drop(&mut self) {
-        // Those that became objects are gone already.
+        // The files that were moved into the cache are gone already.
         self.scratch.iter().for_each(|path| drop(fs::remove_file(path)));
     }
 }

@@ -1,4 +1,4 @@
-//! Immutable files named by their content. Every read checks the name.
+//! Objects: immutable files named by the digest of their content. Every read checks the content against the name.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufReader, BufWriter, Read, Write};
@@ -7,7 +7,7 @@ use std::{error, fmt};
 
 use anyhow::{Context, Result};
 
-use super::{Artifact, Cache, Shelf};
+use super::{Artifact, Cache, Section};
 use crate::digest::{Digest, Hashing};
 use crate::platform;
 use crate::table::Table;
@@ -50,30 +50,34 @@ impl Cache {
         self.store(name, |out| table.encode(out).with_context(|| self.unwritable()))
     }
 
-    /// Takes over a file at a path that [`Self::scratch`] gave.
+    /// Moves a file into the cache from a path that [`Self::scratch`] gave.
     pub fn store_file(&self, name: &str, path: &Path) -> Result<Artifact> {
         let mut intake = self.intake(path.parent().context("a scratch file is in a folder")?);
         let (artifact, _) = intake.add(name, path.file_name().unwrap_or_default().as_ref())?;
         intake.finish().map(|()| artifact)
     }
 
-    /// Begins to take over files from a folder that [`Self::scratch`] gave.
+    /// Begins to move files into the cache from a folder that [`Self::scratch`] gave.
     pub fn intake<'a>(&'a self, folder: &'a Path) -> Intake<'a> {
         Intake { cache: self, folder, own: Vec::new() }
     }
 
     fn admit(&self, scratch: &Path, sha256: &Digest) -> io::Result<()> {
-        // A sound copy stays, since a newer one would be hashed again for every record that shares it.
-        if self.is_sound(sha256) { fs::remove_file(scratch) } else { self.shelve(scratch, Shelf::Objects, sha256) }
+        // An intact copy is not replaced, since every record that shares the object would hash a newer file again.
+        if self.is_sound(sha256) {
+            fs::remove_file(scratch)
+        } else {
+            self.move_into_place(scratch, Section::Objects, sha256)
+        }
     }
 
     /// Describes an object that is there already.
     pub fn stored(&self, name: &str, sha256: Digest) -> Result<Artifact> {
-        Ok(Artifact { name: name.to_owned(), sha256, bytes: fs::metadata(self.path(Shelf::Objects, &sha256))?.len() })
+        Ok(Artifact { name: name.to_owned(), sha256, bytes: fs::metadata(self.path(Section::Objects, &sha256))?.len() })
     }
 
     pub(super) fn is_sound(&self, digest: &Digest) -> bool {
-        Digest::of_file(&self.path(Shelf::Objects, digest)).is_ok_and(|found| found == *digest)
+        Digest::of_file(&self.path(Section::Objects, digest)).is_ok_and(|found| found == *digest)
     }
 
     pub fn load_table(&self, digest: &Digest) -> Result<Table> {
@@ -90,14 +94,14 @@ impl Cache {
         Ok(bytes)
     }
 
-    /// On an error, what was written is not to be used.
+    /// Writes an object to `out`. After an error, what was written must not be used.
     pub fn copy(&self, digest: &Digest, out: &mut dyn Write) -> Result<()> {
         self.read(digest, |source, _| io::copy(source, out).map(drop))
     }
 
     /// Fills an empty file with an object. A large one shares the object's blocks where the file system can do that.
     pub fn copy_to_file(&self, digest: &Digest, out: &mut File) -> Result<()> {
-        let mut file = File::open(self.path(Shelf::Objects, digest)).map_err(|_| self.damaged(digest))?;
+        let mut file = File::open(self.path(Section::Objects, digest)).map_err(|_| self.damaged(digest))?;
         let bytes = file.metadata()?.len();
         if bytes <= BUFFER_BYTES as u64 {
             return self.read_open(digest, file, bytes, |source, _| io::copy(source, out).map(drop));
@@ -106,18 +110,19 @@ impl Cache {
         self.checked_path(digest).map(drop)
     }
 
-    /// The path of an object that has just been found sound, for a reader that needs a file and will not change it.
+    /// Checks an object's digest and returns its path, for a reader that needs a file and will not change it.
     pub fn checked_path(&self, digest: &Digest) -> Result<PathBuf> {
-        if self.is_sound(digest) { Ok(self.path(Shelf::Objects, digest)) } else { Err(self.damaged(digest).into()) }
+        if self.is_sound(digest) { Ok(self.path(Section::Objects, digest)) } else { Err(self.damaged(digest).into()) }
     }
 
+    /// The error for a damaged object. From now on, every lookup hashes the objects that it returns.
     pub(super) fn damaged(&self, digest: &Digest) -> Damaged {
         self.distrust();
         Damaged(*digest)
     }
 
     fn read<T>(&self, digest: &Digest, take: impl FnOnce(&mut dyn Read, u64) -> io::Result<T>) -> Result<T> {
-        let file = File::open(self.path(Shelf::Objects, digest)).map_err(|_| self.damaged(digest))?;
+        let file = File::open(self.path(Section::Objects, digest)).map_err(|_| self.damaged(digest))?;
         let bytes = file.metadata()?.len();
         self.read_open(digest, file, bytes, take)
     }
@@ -185,10 +190,10 @@ impl Intake<'_> {
                 continue;
             }
             access.give(&path, &metadata);
-            let shelve = || cache.shelve(&path, Shelf::Objects, &sha256);
-            let moved = shelve().or_else(|_| {
+            let rename = || cache.move_into_place(&path, Section::Objects, &sha256);
+            let moved = rename().or_else(|_| {
                 platform::unlock_tree(folder);
-                shelve()
+                rename()
             });
             if moved.is_err() {
                 let copy = |out: &mut dyn Write| {

@@ -1,4 +1,4 @@
-//! The stored tables of some jobs as one table, of which those that were left in their files are read in blocks.
+//! The tables of several jobs, stacked into one. Large arrays that were left in their files are read in blocks.
 
 use std::io::Write;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::Result;
 use serde_json::Value;
 
-use super::{Cache, Opened};
+use super::{Cache, OpenedFiles};
 use crate::digest::Digest;
 use crate::table::array::ArrayTable;
 use crate::table::selection::Selection;
@@ -26,7 +26,7 @@ pub struct Stack<'a> {
 
 enum Part {
     Loaded(Table),
-    InPlace(Box<ArrayTable>, Opened),
+    InPlace(Box<ArrayTable>, OpenedFiles),
 }
 
 impl Cache {
@@ -110,7 +110,8 @@ impl<'a> Stack<'a> {
         if self.rows() == 0 || self.parts.iter().all(|(_, part)| matches!(part, Part::Loaded(_))) {
             return take(self.whole()?);
         }
-        // A block is stacked with none of the other jobs' rows, which gives it their columns and the types of the axes.
+        // Each block is stacked with empty copies of the other jobs' tables, so that all blocks have the same columns
+        // and types.
         let empty = |(labels, part): &(Vec<Value>, Part)| Ok((labels.clone(), part.load(0..0)?));
         let empties: Vec<(Vec<Value>, Table)> = self.parts.iter().map(empty).collect::<Result<_>>()?;
         let columns = table::stack(self.axes, empties.clone()).names().count();

@@ -9,7 +9,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Cache, Shelf};
+use super::{Cache, Section};
 use crate::digest::{Digest, Hashing};
 use crate::platform::{self, Timekeeping};
 
@@ -18,12 +18,12 @@ const SMALL_BYTES: u64 = 1 << 16;
 /// Some file systems keep times as coarsely as two seconds, so a younger file could change again and keep its stamp.
 const COARSE_SETTLING_S: f64 = 3.0;
 const EXACT_SETTLING_S: f64 = 0.1;
-/// A write sets the file's times as it begins, and is taken to go on for at most as long as this rate implies.
+/// A write sets the file's times when it begins. It is assumed to go on at this rate or faster.
 const WRITTEN_BYTES_PER_S: f64 = 50e6;
 /// Part of the checksum of a remembered digest. Those of the first version were taken without flushing the file.
 const FORMAT_VERSION: u32 = 2;
 
-/// What changes when a file's content does.
+/// A file's size, inode and times. While they stay the same, its content is taken to be unchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stamp {
     pub bytes: u64,
@@ -34,11 +34,12 @@ pub struct Stamp {
 
 impl Stamp {
     pub fn of(path: &Path, metadata: &Metadata) -> Self {
-        let platform::History { inode, modified, changed } = platform::history(path, metadata);
+        let platform::FileTimes { inode, modified, changed } = platform::file_times(path, metadata);
         Self { bytes: metadata.len(), inode, modified, changed }
     }
 
-    /// Whether the two differ by no write. They may differ by a change of owner or permissions.
+    /// Whether the file has not been written since it had the stamp `earlier`. Its owner or permissions may have
+    /// changed.
     pub fn shows_no_write_since(&self, earlier: &Self) -> bool {
         Self { changed: earlier.changed, ..*self } == *earlier
     }
@@ -76,14 +77,14 @@ impl Cache {
             None => self.hash_large(path, stamp)?,
         };
         if stamp.bytes > SMALL_BYTES {
-            self.saw(digest, &fs::canonicalize(path)?);
+            self.remember_path(digest, &fs::canonicalize(path)?);
         }
         Ok(digest)
     }
 
     /// The digest of a file, if it is known without reading the file.
     pub fn remembered_digest(&self, path: &Path, stamp: &Stamp) -> Option<Digest> {
-        self.index.digest(path, stamp).or_else(|| self.shelved_digest(path, stamp))
+        self.index.digest(path, stamp).or_else(|| self.stored_digest(path, stamp))
     }
 
     fn hash_small(&self, path: &Path, stamp: Stamp) -> io::Result<Digest> {
@@ -106,14 +107,14 @@ impl Cache {
     fn hash_large(&self, path: &Path, stamp: Stamp) -> io::Result<Digest> {
         let file = File::open(path)?;
         let is_current = || file.metadata().is_ok_and(|metadata| Stamp::of(path, &metadata) == stamp);
-        if let Some(digest) = self.shelved_digest(path, &stamp).filter(|_| is_current()) {
+        if let Some(digest) = self.stored_digest(path, &stamp).filter(|_| is_current()) {
             return Ok(digest);
         }
         let is_dependable = stamp.is_settled(platform::timekeeping(&file)) && platform::write_back(&file).is_ok();
         let (digest, _) = Hashing::new(&file).drain()?;
         if is_dependable && is_current() {
             // Failing to remember costs only time.
-            let _ = self.write(Shelf::Stamps, &entry_name(path)?, &serde_json::to_vec(&entry(digest, stamp))?);
+            let _ = self.write(Section::Stamps, &entry_name(path)?, &serde_json::to_vec(&entry(digest, stamp))?);
             if platform::timekeeping(&file) == Timekeeping::Exact {
                 self.index.remember_digest(path, stamp, digest);
             }
@@ -121,8 +122,8 @@ impl Cache {
         Ok(digest)
     }
 
-    fn shelved_digest(&self, path: &Path, stamp: &Stamp) -> Option<Digest> {
-        let text = fs::read(self.path(Shelf::Stamps, &entry_name(path).ok()?)).ok()?;
+    fn stored_digest(&self, path: &Path, stamp: &Stamp) -> Option<Digest> {
+        let text = fs::read(self.path(Section::Stamps, &entry_name(path).ok()?)).ok()?;
         let found: (Digest, Stamp, Digest) = serde_json::from_slice(&text).ok()?;
         (found == entry(found.0, *stamp)).then_some(found.0)
     }
@@ -132,7 +133,8 @@ fn entry_name(path: &Path) -> io::Result<Digest> {
     Ok(Digest::of(fs::canonicalize(path)?.as_os_str().as_encoded_bytes()))
 }
 
-/// The last item is a checksum, since a damaged digest would name content that never was.
+/// A remembered digest as it is stored. The last item is a checksum, since a damaged digest would give a wrong cache
+/// key.
 fn entry(digest: Digest, stamp: Stamp) -> (Digest, Stamp, Digest) {
     (digest, stamp, Digest::of_json(&(FORMAT_VERSION, digest, stamp)))
 }

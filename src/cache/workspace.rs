@@ -33,7 +33,8 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    /// Also makes the cache if need be, and tells the store what access to give to new files.
+    /// Creates this process's workspace, and the cache if need be. It also tells the store what access to give to new
+    /// files.
     pub fn create(store: &mut Store) -> io::Result<Self> {
         let (name, parent) = (fresh_name(), store.root.join(FOLDER));
         let path = parent.join(&name);
@@ -112,16 +113,16 @@ fn create_cache(folder: &Path) -> io::Result<Access> {
 }
 
 /// The workspace of a process that is running, or that was killed.
-pub struct Found {
+pub struct ProcessFolder {
     pub path: PathBuf,
     pub started: SystemTime,
     pub is_running: bool,
 }
 
-pub fn list(root: &Path) -> Vec<Found> {
+pub fn list(root: &Path) -> Vec<ProcessFolder> {
     let found = |entry: fs::DirEntry| {
         let name = entry.file_name().into_string().ok()?;
-        Some(Found { path: entry.path(), started: parse(&name)?.0, is_running: is_running(root, &name) })
+        Some(ProcessFolder { path: entry.path(), started: parse(&name)?.0, is_running: is_running(root, &name) })
     };
     fs::read_dir(root.join(FOLDER)).into_iter().flatten().flatten().filter_map(found).collect()
 }

@@ -42,7 +42,7 @@ impl Status {
         if is_fine { Self::Fine } else { Self::Failed }
     }
 
-    /// Shows an error, and says what it amounts to.
+    /// Prints an error, and returns the exit status for it.
     fn of_error(error: &anyhow::Error) -> Self {
         interrupt::halt_if_interrupted();
         match error.downcast_ref::<UsageError>() {
@@ -77,7 +77,7 @@ fn dispatch(command: Command, global: &Global) -> Result<Status> {
         }
         Command::Diff(arguments) => return diff::diff(&arguments, global.json),
         Command::Export(arguments) => return export::export(&arguments, global),
-        Command::Cache(upkeep) => return cache::look_after(&upkeep, &global.cache, global.json),
+        Command::Cache(upkeep) => return cache::run(&upkeep, &global.cache, global.json),
         Command::Plan { file, steps, only, graph, work } => plan::plan(&file, &steps, &only, graph, &work, global)?,
         Command::Show { file, output, only, csv, settings } => {
             show::show(&file, output.as_deref(), csv, &settings, &only, global)?

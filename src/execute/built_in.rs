@@ -4,34 +4,32 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anyhow::{Context as _, Result, bail};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::budget::Claim;
-use super::runner::{Watch, while_unchanged};
-use super::staging::Views;
+use super::runner::{JobObserver, while_unchanged};
+use super::staging::ReaderPaths;
 use crate::cache::{Artifact, Cache, Damaged, JobArrays, Record};
 use crate::digest::Digest;
-use crate::kind::{Context, Host, Kind};
+use crate::kind::{Context, File, Host, Kind};
 use crate::plan::Job;
 use crate::table::Table;
 use crate::table::array::ArrayTable;
 use crate::text;
 
-/// `memory` is the job's claim, and the most bytes that this machine can give.
-pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: (Claim, f64), watch: &dyn Watch) -> Result<Record> {
+pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: Claim, observer: &dyn JobObserver) -> Result<Record> {
     let mut parameters: Value = serde_json::from_str(job.spec.parameters.get())?;
-    let mut views = Views::new(cache);
+    let mut paths = ReaderPaths::new(cache);
     for (key, file) in &job.spec.files {
-        parameters[key] = json!({ "path": views.of_file(file)?.to_string_lossy(), "name": file.name });
+        parameters[key] = File::parameter(&paths.of_file(file)?, &file.name);
     }
     for (key, name) in &job.spec.setup.taken_files {
-        parameters[key] = json!({ "path": views.of_output(job, key, name)?.to_string_lossy(), "name": name });
+        parameters[key] = File::parameter(&paths.of_output(job, key, name)?, name);
     }
-    let host = Services {
+    let host = JobHost {
         cache,
-        watch,
-        claim: Mutex::new(memory.0),
-        max_bytes: memory.1,
+        observer,
+        claim: Mutex::new(memory),
         damage: OnceLock::new(),
         arrays: Mutex::default(),
         named_outputs: Mutex::default(),
@@ -39,7 +37,7 @@ pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: (Claim, f64), w
     let context = Context::new(&host, &job.inputs);
     let files: Vec<_> = job.spec.files.iter().map(|(_, file)| &**file).collect();
     let outcome = while_unchanged(&files, cache, || (kind.run)(&parameters, &context));
-    // However the step worded it or worked round it, damage must reach the scheduler as such.
+    // The scheduler must learn of a damaged input, even if the step reworded or ignored the error.
     if let Some(damage) = host.damage.get() {
         bail!(*damage);
     }
@@ -61,17 +59,16 @@ pub(super) fn run(kind: &Kind, job: &Job, cache: &Cache, memory: (Claim, f64), w
     Ok(arrays.complete(Record { messages: context.into_messages(), ..Record::new(job.key, outputs) }))
 }
 
-struct Services<'a> {
+struct JobHost<'a> {
     cache: &'a Cache,
-    watch: &'a dyn Watch,
+    observer: &'a dyn JobObserver,
     claim: Mutex<Claim<'a>>,
-    max_bytes: f64,
     damage: OnceLock<Damaged>,
     named_outputs: Mutex<Vec<Artifact>>,
     arrays: Mutex<JobArrays>,
 }
 
-impl Services<'_> {
+impl JobHost<'_> {
     fn arrays(&self) -> MutexGuard<'_, JobArrays> {
         self.arrays.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -84,7 +81,7 @@ impl Services<'_> {
     }
 }
 
-impl Host for Services<'_> {
+impl Host for JobHost<'_> {
     fn load(&self, digest: &Digest) -> Result<Table> {
         self.noting_damage(self.cache.load_table(digest))
     }
@@ -111,11 +108,11 @@ impl Host for Services<'_> {
     }
 
     fn announce(&self, text: &str) {
-        self.watch.announce(text);
+        self.observer.announce(text);
     }
 
     fn progress(&self, fraction: f64) {
-        self.watch.progress(fraction);
+        self.observer.progress(fraction);
     }
 
     fn memory_limit(&self) -> f64 {
@@ -123,10 +120,11 @@ impl Host for Services<'_> {
     }
 
     fn reserve(&self, bytes: f64) -> Result<()> {
-        if bytes > self.max_bytes {
-            bail!("jobs can have {} on this machine", text::size(self.max_bytes));
+        let mut claim = self.claim.lock().unwrap_or_else(PoisonError::into_inner);
+        if bytes > claim.budget.total {
+            bail!("jobs can have {} on this machine", text::size(claim.budget.total));
         }
-        self.claim.lock().unwrap_or_else(PoisonError::into_inner).grow(bytes);
+        claim.grow(bytes);
         Ok(())
     }
 }

@@ -14,16 +14,16 @@ use crate::{table, text};
 /// A job in which each `{ from, column }` is replaced by its value.
 pub(super) struct Filled {
     pub job: Job,
-    /// Says which values those are.
+    /// The note that tells the user which values were chosen.
     pub note: Message,
-    /// Names the work by the values, and not by the whole tables that they come from.
-    recipe: String,
+    /// The text of a second cache key, which has the chosen values in place of the whole tables that they come from.
+    key_text: String,
 }
 
 impl Filled {
     /// The result of an earlier job that did the same work, because its tables differed only in other columns.
     pub fn reuse(&self, cache: &Cache) -> Option<Record> {
-        let pointer = cache.lookup(&Digest::of(&self.recipe))?;
+        let pointer = cache.lookup(&Digest::of(&self.key_text))?;
         let key = serde_json::from_slice(&cache.load_bytes(&pointer.outputs.first()?.sha256).ok()?).ok()?;
         Some(Record { key: self.job.key, ..Record::clone(&*cache.lookup(&key)?) })
     }
@@ -31,11 +31,11 @@ impl Filled {
     /// Lets [`Self::reuse`] find this job's result.
     pub fn remember(&self, cache: &Cache) -> Result<()> {
         let key = cache.store_bytes("key", &serde_json::to_vec(&self.job.key)?)?;
-        cache.commit(&Record::new(Digest::of(&self.recipe), vec![key]), &self.recipe)
+        cache.commit(&Record::new(Digest::of(&self.key_text), vec![key]), &self.key_text)
     }
 }
 
-/// `None` if the job has no such parameter.
+/// Reads the job's chosen parameters from their tables. It gives `None` if the job has none.
 pub(super) fn fill(job: &Job, action: Action, cache: &Cache) -> Result<Option<Filled>> {
     if !job.spec.parameters.get().contains(chosen::COLUMNS) {
         return Ok(None);
@@ -45,19 +45,21 @@ pub(super) fn fill(job: &Job, action: Action, cache: &Cache) -> Result<Option<Fi
     let (mut job, mut values) = (job.clone(), Map::new());
     for (key, column) in columns {
         let supplied = job.inputs.remove(&key).context("a chosen value has no table")?;
-        job.spec.inputs.retain(|input| input.key != key);
+        job.spec.inputs.retain(|input| !input.key.is_named(&key));
         let value = only_cell(&supplied, column.as_str().unwrap_or_default(), cache);
         values.insert(key.clone(), value.with_context(|| format!("cannot take `{key}` from its table"))?);
     }
     let said = values.iter().map(|(key, value)| format!("`{key}` is {}", text::label(value)));
     let text = format!("from an earlier result, {}", text::list(said, usize::MAX));
-    let file_keys: Vec<&str> = job.spec.files.iter().map(|(key, _)| key.as_str()).collect();
-    let filled = chosen::fill(parameters.into(), &values, action, &file_keys).context(text.clone())?;
+    let own = job.spec.files.iter().map(|(key, file)| (key.as_str(), file.name.as_str()));
+    let taken = job.spec.setup.taken_files.iter().map(|(key, name)| (key.as_str(), name.as_str()));
+    let files: Vec<(&str, &str)> = own.chain(taken).collect();
+    let filled = chosen::fill(parameters.into(), &values, action, &files).context(text.clone())?;
     job.spec.parameters = to_raw_value(&filled)?.into();
     let mut work = job.cache_key.clone();
     work.inputs.retain(|key, _| !values.contains_key(key));
-    let recipe = serde_json::to_string(&("chosen", work, values))?;
-    Ok(Some(Filled { job, note: Message { is_warning: false, text }, recipe }))
+    let key_text = serde_json::to_string(&("chosen", work, values))?;
+    Ok(Some(Filled { job, note: Message { is_warning: false, text }, key_text }))
 }
 
 fn only_cell(supplied: &Supplied, column: &str, cache: &Cache) -> Result<Value> {

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::outputs;
-use super::runner::{Watch, while_unchanged};
-use super::staging::{self, Stage};
+use super::runner::{JobObserver, while_unchanged};
+use super::staging::{self, StagedFiles};
 use crate::cache::{Artifact, Cache, Damaged, LOG_NAMES, LogSlot, Record, Retention};
 use crate::digest::Digest;
 use crate::kind::Command;
@@ -21,7 +21,7 @@ use crate::{process, text};
 /// How much of a log's end is searched for its last lines.
 const TAIL_BYTES: u64 = 1 << 16;
 
-pub(super) fn run(job: &Job, is_forced: bool, cache: &Cache, watch: &dyn Watch) -> Result<Record> {
+pub(super) fn run(job: &Job, is_forced: bool, cache: &Cache, observer: &dyn JobObserver) -> Result<Record> {
     let command: Command = serde_json::from_str(job.spec.parameters.get())?;
     let unconverted = outputs::unconverted_key(job, &command)?;
     if let Some(key) = unconverted.as_ref().map(Digest::of_json) {
@@ -38,7 +38,7 @@ pub(super) fn run(job: &Job, is_forced: bool, cache: &Cache, watch: &dyn Watch) 
         match (Attempt { job, command: &command, cache, folder: cache.scratch()?, is_last }).run(unconverted) {
             Err(error) if !is_last && !is_final(&error) => {
                 retries += 1;
-                watch.announce(&format!("retry {retries} of {}, after: {error:#}", job.spec.retries));
+                observer.announce(&format!("retry {retries} of {}, after: {error:#}", job.spec.retries));
             }
             outcome => return outcome,
         }
@@ -50,18 +50,19 @@ fn is_final(error: &anyhow::Error) -> bool {
     error.is::<Damaged>() || error.is::<Changed>()
 }
 
-/// One run of a command, in a fresh folder that goes when this is dropped.
+/// One run of a command, in a fresh folder that is removed when this is dropped.
 struct Attempt<'a> {
     job: &'a Job,
     command: &'a Command,
     cache: &'a Cache,
     folder: PathBuf,
-    /// Whether no retry follows if it fails.
+    /// Whether this is the last attempt that `retries` allows.
     is_last: bool,
 }
 
 impl Attempt<'_> {
-    /// Outputs that cannot be converted are kept under the key `unconverted`, if there is one.
+    /// Runs the command and stores its outputs. If one cannot be converted to a table, they are all kept under the key
+    /// `unconverted`, if that is given.
     fn run(&self, unconverted: Option<&CacheKey>) -> Result<Record> {
         let Self { job, command, cache, folder, .. } = self;
         cache.create_folder(folder).with_context(|| format!("cannot make the job's folder {}", folder.display()))?;
@@ -90,7 +91,7 @@ impl Attempt<'_> {
     }
 
     /// The command line for a job whose folder is `folder`.
-    fn invocation(&self, stage: &Stage, folder: &Path) -> Result<Invocation> {
+    fn invocation(&self, stage: &StagedFiles, folder: &Path) -> Result<Invocation> {
         let (command, setup) = (self.command, &self.job.spec.setup);
         let value = |name: &str| match name {
             "resources.cpus" => setup.cpus.unwrap_or(1).to_string(),
@@ -102,7 +103,7 @@ impl Attempt<'_> {
             let members = argument.strip_prefix('{').and_then(|rest| stage.members.get(rest.strip_suffix('}')?));
             members.cloned().unwrap_or_else(|| vec![placeholder::fill(argument, value)])
         };
-        let program = stage.paths.get(&Command::file_input(Command::PROGRAM));
+        let program = stage.paths.get(&Command::file_placeholder(Command::PROGRAM));
         let rest = command.run.iter().skip(usize::from(program.is_some())).flat_map(spread);
         let devices =
             (!setup.devices.is_empty()).then(|| ("CUDA_VISIBLE_DEVICES".into(), setup.devices.join(",").into()));
@@ -123,7 +124,7 @@ impl Attempt<'_> {
         let outcome = process::run(child.stdout(stdout).stderr(stderr), self.job.spec.timeout_s);
         let program = || {
             let first = self.command.run.first().map_or("", String::as_str);
-            let file = self.job.spec.files.iter().find(|(key, _)| Command::file_placeholder(first) == Some(key));
+            let file = self.job.spec.files.iter().find(|(key, _)| Command::file_key_in(first) == Some(key));
             file.map_or(first, |(_, file)| &file.name)
         };
         match outcome {
@@ -149,7 +150,7 @@ impl Attempt<'_> {
         Ok(Record { logs: store_logs(slot, |name, path| cache.store_file(name, path))?, ..record })
     }
 
-    /// Stores the outputs as they were written, and says so.
+    /// Stores the outputs as they were written, and returns the advice to add to the error.
     fn keep_unconverted(&self, slot: &LogSlot, key: &CacheKey) -> Result<String> {
         let Self { command, cache, folder, .. } = self;
         let mut record = Record::new(Digest::of_json(key), Vec::new());
@@ -175,7 +176,7 @@ fn store_logs(slot: &LogSlot, store: impl Fn(&str, &Path) -> Result<Artifact>) -
     written.map(|(name, path)| store(name, &path)).collect()
 }
 
-/// Where each log is kept, and how it ends.
+/// The path and the last lines of each log, for an error message.
 fn describe_logs(logs: &[PathBuf; 2]) -> String {
     let describe = |(name, path): (&str, &PathBuf)| {
         let (mut file, mut end) = (File::open(path).ok()?, Vec::new());

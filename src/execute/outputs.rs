@@ -8,13 +8,13 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
-use crate::cache::{Artifact, Cache, Intake, Listing, Member, Record, Shelf, Tree};
+use crate::cache::{Artifact, Cache, Intake, Listing, Member, Record, Section, Tree};
 use crate::kind::{Command, CommandOutput, Message, OutputType, extension};
 use crate::plan::{CacheKey, Job};
 use crate::platform;
 use crate::{table, text};
 
-/// The key of the job's outputs as they were written, if any of them could be a table.
+/// The cache key for the job's outputs before their conversion to tables, if any of them could be a table.
 pub fn unconverted_key(job: &Job, command: &Command) -> Result<Option<CacheKey>> {
     let bare = |output: &CommandOutput| CommandOutput::Path(output.path().to_owned());
     if !command.outputs.values().any(|output| bare(output).output_type().is_table()) {
@@ -53,7 +53,7 @@ pub fn add_tables(folder: &Path, command: &Command, record: &mut Record, cache: 
     tables.try_for_each(|(name, output)| add_table(name, output, &folder.join(output.path()), record, cache))
 }
 
-/// Adds to `record`, as they were written, the outputs that it lacks.
+/// Adds each output that `record` still lacks, without converting it.
 pub fn add_rest(folder: &Path, command: &Command, record: &mut Record, cache: &Cache) -> Result<()> {
     let mut intake = cache.intake(folder);
     for (name, output) in &command.outputs {
@@ -69,7 +69,7 @@ pub fn add_rest(folder: &Path, command: &Command, record: &mut Record, cache: &C
     intake.finish()
 }
 
-/// The job's result, from the record of its outputs as they were written.
+/// Makes the job's result by converting the outputs that an earlier run stored unconverted.
 pub fn convert_stored(job: &Job, command: &Command, unconverted: &Record, cache: &Cache) -> Result<Record> {
     let mut record = Record { key: job.key, outputs: Vec::new(), ..unconverted.clone() };
     let mut plain = Vec::new();
@@ -95,7 +95,7 @@ pub fn advice(command: &Command, unconverted: &Record, cache: &Cache) -> String 
         "\n  The command's outputs are kept, and it runs again only with --force or after a change.".to_owned();
     for (name, output) in command.outputs.iter().filter(|(_, output)| output.output_type().is_table()) {
         if let Some(stored) = unconverted.output(name) {
-            let (kept, file) = (cache.path(Shelf::Objects, &stored.sha256), output.path());
+            let (kept, file) = (cache.path(Section::Objects, &stored.sha256), output.path());
             let setting = format!("{name} = {{ path = \"{file}\", table = false }}");
             lines += &format!("\n  `{file}` is {}. To take it as a plain file, write `{setting}`.", kept.display());
         }

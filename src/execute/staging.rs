@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 
 use crate::cache::{Cache, Stamp};
 use crate::digest::Digest;
-use crate::experiment::Usage;
+use crate::experiment::{InputKey, Usage};
 use crate::kind::{Command, OutputType, Part, Supplied, extension};
 use crate::plan::{Content, InputFile, Job, JobInput};
 use crate::platform;
@@ -21,50 +21,52 @@ use crate::table::{self, Column, Table};
 /// A file up to this size is copied through memory, where it is hashed.
 const SMALL_BYTES: u64 = 1 << 16;
 
+/// What has been put in a command's folder.
 #[derive(Default)]
-pub struct Stage<'a> {
+pub struct StagedFiles<'a> {
     /// The path for each placeholder, such as `inputs.spikes`.
     pub paths: HashMap<String, String>,
     /// For an input of gathered plain files, whose path is a folder: the files in sweep order.
     pub members: HashMap<String, Vec<String>>,
-    /// The files that the command reaches where they lie.
+    /// The files that the command uses directly, and not as copies.
     pub in_place: Vec<&'a InputFile>,
 }
 
-impl Stage<'_> {
-    /// Files lie side by side under their own names, so that one script can import another.
+impl StagedFiles<'_> {
+    /// Chooses the path for a file. Files share one folder and keep their names, so that one script can import another.
     fn place_file(&mut self, folder: &Path, key: &str, name: &str) -> io::Result<PathBuf> {
         let is_taken = self.paths.values().any(|taken| taken.strip_prefix("spikerun-files/") == Some(name));
         let parent = if is_taken { format!("spikerun-files-{key}") } else { "spikerun-files".to_owned() };
         fs::create_dir_all(folder.join(&parent))?;
         let path = format!("{parent}/{name}");
-        self.paths.insert(Command::file_input(key), path.clone());
+        self.paths.insert(Command::file_placeholder(key), path.clone());
         Ok(folder.join(path))
     }
 }
 
 /// Fills a command's fresh folder.
-pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache) -> Result<Stage<'a>> {
-    let mut stage = Stage::default();
+pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache) -> Result<StagedFiles<'a>> {
+    let mut stage = StagedFiles::default();
     for (key, file) in &job.spec.files {
         if file.usage == Usage::Program {
-            stage.paths.insert(Command::file_input(key), file.path.to_string_lossy().into_owned());
+            stage.paths.insert(Command::file_placeholder(key), file.path.to_string_lossy().into_owned());
         } else {
             hand_over(file, &stage.place_file(folder, key, file.base_name().unwrap_or(key))?, cache)?;
         }
         stage.in_place.extend((file.usage != Usage::Copy).then_some(&**file));
     }
     for (key, name) in &job.spec.setup.taken_files {
-        let is_program = command.run.first().and_then(|program| Command::file_placeholder(program)) == Some(key);
+        let is_program = command.run.first().and_then(|program| Command::file_key_in(program)) == Some(key);
         let (input, supplied) = taken(job, key)?;
         write_output(input, supplied, &stage.place_file(folder, key, name)?, is_program, cache)?;
     }
     for (key, name) in &command.absent {
         stage.place_file(folder, key, name)?;
     }
-    for input in job.spec.inputs.iter().filter(|input| !input.key.starts_with("files.")) {
-        let (name, supplied) = (format!("inputs.{}", input.key), &job.inputs[&input.key]);
-        let mut path = format!("spikerun-input-{}", input.key);
+    for input in &job.spec.inputs {
+        let InputKey::Named(key) = &input.key else { continue };
+        let (name, supplied) = (format!("inputs.{key}"), &job.inputs[key]);
+        let mut path = format!("spikerun-input-{key}");
         if !input.output_type.is_table() && !supplied.axes.is_empty() {
             stage.members.insert(name.clone(), hand_over_gathered(folder, &path, input, supplied, cache)?);
         } else {
@@ -86,14 +88,14 @@ pub fn prepare<'a>(folder: &Path, job: &'a Job, command: &Command, cache: &Cache
 
 /// The paths at which a built-in job reads its files, until this is dropped.
 ///
-/// A single file is read where it lies. A folder is a tree of links to the files in its listing, so that the reader
-/// sees nothing that is not in the key.
-pub struct Views<'a> {
+/// A single file is read in place. For a folder, a tree of links to the listed files is made, so that the reader sees
+/// nothing that is not in the cache key.
+pub struct ReaderPaths<'a> {
     cache: &'a Cache,
     made: Vec<PathBuf>,
 }
 
-impl<'a> Views<'a> {
+impl<'a> ReaderPaths<'a> {
     pub fn new(cache: &'a Cache) -> Self {
         Self { cache, made: Vec::new() }
     }
@@ -108,7 +110,7 @@ impl<'a> Views<'a> {
         })
     }
 
-    /// The output of another step that the file key `key` takes.
+    /// The path of the other step's output that the file key `key` takes.
     pub fn of_output(&mut self, job: &Job, key: &str, name: &str) -> Result<PathBuf> {
         let ((input, supplied), cache) = (taken(job, key)?, self.cache);
         if let (OutputType::File(_), [part]) = (&input.output_type, &supplied.parts[..]) {
@@ -129,7 +131,7 @@ impl<'a> Views<'a> {
     }
 }
 
-impl Drop for Views<'_> {
+impl Drop for ReaderPaths<'_> {
     fn drop(&mut self) {
         self.made.iter().for_each(|view| drop(platform::remove_tree(view)));
     }
@@ -137,9 +139,9 @@ impl Drop for Views<'_> {
 
 /// The input behind a file key that takes another step's output.
 fn taken<'a>(job: &'a Job, key: &str) -> Result<(&'a JobInput, &'a Supplied)> {
-    let name = Command::file_input(key);
+    let name = InputKey::File(key.to_owned());
     let input = job.spec.inputs.iter().find(|input| input.key == name);
-    input.zip(job.inputs.get(&name)).with_context(|| format!("nothing feeds `{key}`"))
+    input.zip(job.inputs.get(&name.to_string())).with_context(|| format!("nothing feeds `{key}`"))
 }
 
 fn digest(part: &Part) -> Result<Digest> {

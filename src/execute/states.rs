@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::temporary::Dropper;
+use super::temporary::TemporaryOutputs;
 use crate::cache::{Cache, Damaged, Record};
 use crate::digest::Digest;
 use crate::id::{ById, JobId, StepId};
@@ -16,7 +16,7 @@ use crate::plan::{self, CacheStatus, Job, JobSpec, Plan};
 
 #[derive(Clone)]
 pub enum State {
-    /// It has no result. At the end of a run, that means that it was skipped.
+    /// The job has no result yet. At the end of a run, that means that it was skipped.
     Pending,
     Cached(Arc<Record>),
     Ran(Arc<Record>),
@@ -28,7 +28,7 @@ pub struct Failure {
     pub message: String,
     /// Whether the cause is a damaged input, which can be computed again.
     pub is_damage: bool,
-    /// The spot in the step's text that caused it, if one did.
+    /// The position in the step's text that caused the failure, if there is one.
     pub mistake: Option<TextMistake>,
 }
 
@@ -51,7 +51,7 @@ pub struct JobStates<'a> {
     plan: &'a Plan<'a>,
     wanted: &'a ById<StepId, bool>,
     pub all: ById<JobId, State>,
-    /// For each job, how many of its inputs' parts have no result yet.
+    /// For each job, the number of upstream results that it still waits for.
     waiting: ById<JobId, u32>,
     /// The jobs that failed and were allowed to, and those that therefore have nothing to read.
     left_out: HashSet<JobId>,
@@ -59,9 +59,10 @@ pub struct JobStates<'a> {
     ready: BinaryHeap<(bool, Reverse<JobId>)>,
     /// The temporary jobs that count as cached although their outputs are gone. No job that reads them can start.
     dropped: HashSet<JobId>,
-    dropper: Dropper<'a>,
-    /// Whether this pass began with outputs dropped, and whether any job has finished in it.
+    temporary: TemporaryOutputs<'a>,
+    /// Whether any temporary outputs were missing when this pass began.
     had_dropped: bool,
+    /// Whether any job has finished in this pass.
     has_finished_any: bool,
     keys_run: HashSet<Digest>,
     has_failed: bool,
@@ -90,9 +91,11 @@ impl<'a> JobStates<'a> {
         let is_lacking = |source: &JobId| states[*source].record().is_none() || dropped.contains(source);
         let unknown = |job| plan.upstream(job).filter(is_lacking).count() as u32;
         let waiting = plan.all_jobs().map(unknown).collect();
-        let (keys_run, mut dropper) = earlier
-            .map_or_else(|| (HashSet::new(), Dropper::new(plan, cache)), |earlier| (earlier.keys_run, earlier.dropper));
-        dropper.begin(revived);
+        let (keys_run, mut temporary) = earlier.map_or_else(
+            || (HashSet::new(), TemporaryOutputs::new(plan, cache)),
+            |earlier| (earlier.keys_run, earlier.temporary),
+        );
+        temporary.begin(revived);
         let mut states = Self {
             plan,
             wanted,
@@ -101,7 +104,7 @@ impl<'a> JobStates<'a> {
             left_out: HashSet::new(),
             ready: BinaryHeap::new(),
             dropped,
-            dropper,
+            temporary,
             had_dropped,
             has_finished_any: false,
             keys_run,
@@ -152,23 +155,23 @@ impl<'a> JobStates<'a> {
     }
 
     /// Whether a job has a result whose outputs can be read.
-    pub(super) fn is_at_hand(&self, job: JobId) -> bool {
+    pub(super) fn is_readable(&self, job: JobId) -> bool {
         self.all[job].record().is_some() && !self.dropped.contains(&job)
     }
 
     /// Whether the cache must be consulted again before it is known that nothing is left to do.
-    pub(super) fn is_inconclusive(&self) -> bool {
+    pub(super) fn needs_another_pass(&self) -> bool {
         self.had_dropped && self.has_finished_any
     }
 
     /// Removes the large temporary outputs whose last readers have finished.
     pub(super) fn remove_spent(&mut self) {
-        self.dropper.remove_spent();
+        self.temporary.remove_spent();
     }
 
-    /// Removes the temporary outputs that no job needs any more. No job may be at work.
+    /// Removes the temporary outputs that no job needs any more. No job may be running.
     pub(super) fn drop_temporary(&mut self) {
-        self.dropper.finish(&self.all, |job| self.wanted[self.plan.step_id(job)]);
+        self.temporary.finish(&self.all, |job| self.wanted[self.plan.step_id(job)]);
     }
 
     pub(super) fn has_ready(&self) -> bool {
@@ -195,7 +198,7 @@ impl<'a> JobStates<'a> {
             .find(|&job| matches!(self.all[job], State::Pending))
     }
 
-    /// The job without the gathered parts that are left out so far.
+    /// The job's description, without the gathered jobs that have been left out so far.
     pub(super) fn spec(&self, job: JobId) -> JobSpec {
         if self.left_out.is_empty() || !self.plan.is_fed_without(job, |source| self.left_out.contains(&source)) {
             return self.plan.spec(job);
@@ -203,7 +206,7 @@ impl<'a> JobStates<'a> {
         self.plan.spec_without(job, |source| self.left_out.contains(&source))
     }
 
-    /// `None` while one of its inputs has no result.
+    /// The job with its inputs and key, or `None` while one of its inputs has no result.
     pub fn resolve(&self, job: JobId) -> Option<Job> {
         self.spec(job).resolve(|source| self.all[source].record().map(Arc::as_ref))
     }
@@ -218,13 +221,14 @@ impl<'a> JobStates<'a> {
         let is_settled = state.record().is_some() || self.left_out.contains(&job);
         self.all[job] = state;
         self.has_finished_any = true;
-        self.dropper.after(job, &self.all);
+        self.temporary.after(job, &self.all);
         if is_settled {
             self.release_downstream(job);
         }
     }
 
-    /// Lets the jobs after this one stop waiting for it. One that is left with nothing to read is left out in turn.
+    /// Tells the dependents of a job that it has finished or is left out. A dependent that then has nothing to read is
+    /// left out too.
     fn release_downstream(&mut self, job: JobId) {
         let (plan, mut settled) = (self.plan, vec![job]);
         while let Some(job) = settled.pop() {

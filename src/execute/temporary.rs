@@ -8,29 +8,29 @@ use std::fs;
 use std::sync::Arc;
 
 use super::State;
-use crate::cache::{Cache, Record, Retention, Shelf, upkeep};
+use crate::cache::{Cache, Record, Retention, Section, upkeep};
 use crate::digest::Digest;
 use crate::id::{ById, JobId};
 use crate::plan::Plan;
 
-/// A smaller object waits for the end of the run. It frees little room, and a job that is still at work could well be
-/// storing the same bytes.
-const PROMPT_BYTES: u64 = 1 << 16;
+/// Objects above this size are removed as soon as possible, and smaller ones at the end of the run. A small one frees
+/// little room, and a running job could well be storing the same bytes.
+const EARLY_REMOVAL_BYTES: u64 = 1 << 16;
 
-pub struct Dropper<'a> {
+pub struct TemporaryOutputs<'a> {
     plan: &'a Plan<'a>,
     cache: &'a Cache,
     /// For each object, the keys of the records that hold it. The cache is read for this when it is first needed.
     holders: Option<HashMap<Digest, HashSet<Digest>>>,
     /// The objects of dropped records that have not been removed yet.
     leftovers: Vec<Digest>,
-    /// The large ones among them, which need not wait for the end of the run.
+    /// The large objects of dropped records, which need not wait for the end of the run.
     spent: Vec<Digest>,
     /// For each job that runs again because its dropped outputs are needed, the record that it had.
     revived: HashMap<JobId, Arc<Record>>,
 }
 
-impl<'a> Dropper<'a> {
+impl<'a> TemporaryOutputs<'a> {
     pub fn new(plan: &'a Plan<'a>, cache: &'a Cache) -> Self {
         Self { plan, cache, holders: None, leftovers: Vec::new(), spent: Vec::new(), revived: HashMap::new() }
     }
@@ -40,7 +40,7 @@ impl<'a> Dropper<'a> {
         self.revived = revived;
     }
 
-    /// Marks the large outputs that `job`, which has just got its result, was the last to need.
+    /// Called when `job` has finished. Marks for removal the large temporary outputs that it was the last to need.
     pub fn after(&mut self, job: JobId, states: &ById<JobId, State>) {
         let plan = self.plan;
         if let (Some(holders), Some(record)) = (&mut self.holders, states[job].record()) {
@@ -50,17 +50,17 @@ impl<'a> Dropper<'a> {
         for source in sources {
             let Some(record) = states[source].record().filter(|_| self.is_done_with(source, states)) else { continue };
             let has_key = |other: &JobId| states[*other].record().is_some_and(|other| other.key == record.key);
-            // If it came out otherwise this time, the readers that seemed to be done will have to run again.
+            // If the job gave different outputs this time, the readers that seemed to be done will have to run again.
             let digests = |record: &Record| record.outputs.iter().map(|output| output.sha256).collect::<Vec<_>>();
             let is_as_before = self.revived.get(&source).is_none_or(|before| digests(before) == digests(record));
             if is_as_before
-                && record.artifacts().any(|artifact| artifact.bytes > PROMPT_BYTES)
+                && record.artifacts().any(|artifact| artifact.bytes > EARLY_REMOVAL_BYTES)
                 && plan.all_jobs().filter(has_key).all(|twin| self.is_done_with(twin, states))
             {
                 self.mark(record);
                 let is_large = |digest: &mut Digest| {
-                    fs::metadata(self.cache.path(Shelf::Objects, digest))
-                        .is_ok_and(|object| object.len() > PROMPT_BYTES)
+                    fs::metadata(self.cache.path(Section::Objects, digest))
+                        .is_ok_and(|object| object.len() > EARLY_REMOVAL_BYTES)
                 };
                 self.spent.extend(self.leftovers.extract_if(.., is_large));
             }
@@ -73,7 +73,7 @@ impl<'a> Dropper<'a> {
         self.remove(spent);
     }
 
-    /// Drops all that no job needs any more. No job may be at work.
+    /// Removes all temporary outputs that no job needs any more. No job may be running.
     pub fn finish(&mut self, states: &ById<JobId, State>, is_wanted: impl Fn(JobId) -> bool) {
         if !self.plan.experiment.steps.iter().any(|step| step.is_temporary) {
             return;
@@ -88,13 +88,15 @@ impl<'a> Dropper<'a> {
         self.remove_spent();
     }
 
+    /// Whether a job is temporary, and every job that reads its outputs has a result.
     fn is_done_with(&self, job: JobId, states: &ById<JobId, State>) -> bool {
         self.plan.step(job).is_temporary
             && !self.plan.has_readers_left_out(job)
             && self.plan.downstream(job).all(|reader| states[reader].record().is_some())
     }
 
-    /// The record is marked before its objects go, so that a kill between the two does not look like damage.
+    /// Marks a record as dropped, and queues its objects for removal. In this order, a kill in between does not look
+    /// like damage.
     fn mark(&mut self, record: &Record) {
         let cache = self.cache;
         if record.retention != Retention::Kept
@@ -117,7 +119,7 @@ impl<'a> Dropper<'a> {
                 holders
             });
             if holders.get(&digest).is_none_or(HashSet::is_empty) {
-                let _ = fs::remove_file(self.cache.path(Shelf::Objects, &digest));
+                let _ = fs::remove_file(self.cache.path(Section::Objects, &digest));
             }
         }
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::draft::Draft;
 use super::environments::Environment;
-use super::files::{FileList, Named, Origin, Usage};
+use super::files::{FileList, FileSource, Origin, Usage};
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::VersionCommand;
 use crate::id::FileId;
@@ -26,21 +26,22 @@ pub fn files(
     let (mut files, place_of_files) = (Vec::new(), place.join("files"));
     for (key, value) in &command.files {
         // A copy of an interpreter would not find the packages of its environment.
-        let is_interpreter = Command::file_placeholder(program) == Some(key)
+        let is_interpreter = Command::file_key_in(program) == Some(key)
             && value.as_str().is_some_and(|name| environment_of(&list.path(name)).is_some());
         let usage = if is_interpreter { Usage::Program } else { Usage::Copy };
         match list.add_for_step(draft, key, value, usage, &place_of_files.join(key), mistakes) {
-            Some(Named::File(id)) => files.push((key.clone(), id)),
-            Some(Named::Absent(name)) => {
+            Some(FileSource::File(id)) => files.push((key.clone(), id)),
+            Some(FileSource::Absent(name)) => {
                 let name = Path::new(&name).file_name().map_or(key.clone(), |name| name.to_string_lossy().into_owned());
                 command.absent.insert(key.clone(), name);
             }
-            Some(Named::Output) | None => {}
+            Some(FileSource::NoPath) => drop(command.absent.insert(key.clone(), key.clone())),
+            Some(FileSource::Output) | None => {}
         }
     }
     if program.contains(std::path::is_separator) && !Path::new(program).has_root() && names(program).next().is_none() {
         let name = Value::from(placeholder::fill(program, |_| String::new()));
-        if let Some(Named::File(id)) = list.find(&name, Usage::Program, &place.join("run").join(0), mistakes) {
+        if let Some(FileSource::File(id)) = list.find(&name, Usage::Program, &place.join("run").join(0), mistakes) {
             files.push((Command::PROGRAM.to_owned(), id));
         }
     }
@@ -53,6 +54,7 @@ pub fn environment_of(program: &Path) -> Option<&Path> {
     program.parent()?.parent().filter(is_environment)
 }
 
+/// Reports the mistakes in a command's placeholders, variables and outputs.
 pub fn check(command: &Command, draft: &Draft, place: &KeyPath, mistakes: &mut Mistakes) {
     for name in command.run.iter().chain(command.env.values()).flat_map(|text| names(text)) {
         if name.strip_prefix("files.").is_some_and(|key| !command.files.contains_key(key)) {
@@ -94,7 +96,7 @@ pub fn version(
     let arguments = command.version.as_ref()?;
     let value = |name: &str| {
         if name.starts_with("resources.") {
-            // What a job asks for must not reach its key by way of what `version` prints.
+            // The output of `version` is in the cache key and resources are not, so they get a fixed value here.
             return Some("1".to_owned());
         }
         let (_, id) = files.iter().find(|(key, _)| name.strip_prefix("files.") == Some(key))?;
@@ -112,6 +114,7 @@ pub fn version(
     }))
 }
 
+/// The names of the placeholders in a text.
 fn names(text: &str) -> impl Iterator<Item = &str> {
     let pieces = placeholder::split(text).unwrap_or_default().into_iter();
     pieces.filter_map(|piece| if let placeholder::Piece::Name(name) = piece { Some(name) } else { None })

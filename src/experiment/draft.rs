@@ -8,8 +8,8 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::mistakes::{KeyPath, Mistakes};
-use super::step::{Port, Step};
-use super::template::{Compiler, Found, Template};
+use super::step::{InputKey, Port, Step};
+use super::template::{Compiler, Placeholders, Template};
 use super::validate::{self, shown};
 use super::values::Values;
 use super::{Axes, Axis, Resources, check_name, chosen, source};
@@ -51,8 +51,9 @@ pub enum PublishAs {
     ByOutput(BTreeMap<String, String>),
 }
 
+/// A step whose table has been read, but whose references and placeholders are not resolved yet.
 pub struct Draft {
-    /// Its links, inherited axes and variants are yet to come.
+    /// The step so far. Its links, inherited axes and variants are added later.
     pub step: Step,
     pub gather: Option<Vec<String>>,
     pub per: Vec<String>,
@@ -63,20 +64,20 @@ pub struct Draft {
     /// The value of each placeholder in the keys marked `x-bound`, under its name.
     pub bound: Vec<(String, Template)>,
     pub resources: Option<Template>,
-    pub found: Found,
+    pub found: Placeholders,
 }
 
 /// A key that names another step.
 pub struct Reference {
-    pub key: String,
+    pub key: InputKey,
     pub target: String,
-    pub takes: Takes,
+    pub accepts: Accepts,
     pub place: KeyPath,
 }
 
 /// What an input accepts from the step that it names.
 #[derive(Clone, Copy)]
-pub enum Takes {
+pub enum Accepts {
     /// The tables that the kind declares for this key.
     Declared(&'static Input),
     AnyTable,
@@ -108,11 +109,11 @@ pub fn of_sweep_tables(root: &Value, axes: &Axes, registry: &Registry) -> Option
         parameters: Template::Table(Vec::new()),
         bound: Vec::new(),
         resources: None,
-        found: Found::default(),
+        found: Placeholders::default(),
     })
 }
 
-/// `None` if not even the step's kind is known.
+/// Reads one step's table. It gives `None` if the step has no valid `kind`.
 pub fn read(
     name: &str,
     value: &Value,
@@ -149,7 +150,7 @@ pub fn read(
     // An axis that is called `resources` keeps its placeholders.
     let resources = Command::RESOURCES.into_iter().filter(|_| axes.iter().all(|axis| axis.name != "resources"));
     let paths = paths.chain(resources.map(String::from)).collect();
-    let mut compiler = Compiler { axes, values, paths, found: Found::default(), mistakes };
+    let mut compiler = Compiler { axes, values, paths, found: Placeholders::default(), mistakes };
     let is_input = |key: &str| action.inputs().iter().any(|input| input.key == key);
     let (mut parameters, mut bound) = (Vec::new(), Vec::new());
     for (key, value) in table.iter().filter(|(key, _)| !COMMON_KEYS.contains(&key.as_str()) && !is_input(key)) {
@@ -170,11 +171,11 @@ pub fn read(
     step.own_axes = axes.keys().filter(|&axis| found.lookups.iter().any(|lookup| lookup.axis == axis)).collect();
     step.written = written(values.fill(value).as_object()?, &references, &schema);
     for choice in &found.choices {
-        if references.iter().any(|reference| reference.key == choice.key) {
+        if references.iter().any(|reference| reference.key.is_named(&choice.key)) {
             mistakes.add(&choice.place, format!("the step has an input called `{}` too; rename that", choice.key));
         }
-        let (key, target, place) = (choice.key.clone(), choice.from.clone(), choice.place.clone());
-        references.push(Reference { key, target, takes: Takes::AnyTable, place });
+        let (key, target, place) = (InputKey::Named(choice.key.clone()), choice.from.clone(), choice.place.clone());
+        references.push(Reference { key, target, accepts: Accepts::AnyTable, place });
     }
     let parameters = Template::Table(parameters);
     Some(Draft { step, gather, per, publish_as, references, schema, parameters, bound, resources, found })
@@ -223,7 +224,7 @@ fn read_kind(
     found
 }
 
-/// Advice for a name that is no kind's, and may be a method's.
+/// Advice for an unknown `kind`. The user may have written the name of a method.
 pub fn suggest_kind(name: &str, registry: &Registry) -> String {
     let has_method = |action: &Action| {
         let schema = action.schema();
@@ -261,23 +262,29 @@ fn outputs(action: Action, step: &Value, place: &KeyPath, mistakes: &mut Mistake
     ports
 }
 
+/// The inputs of a step that name other steps.
 fn references(action: Action, table: &Map<String, Value>, place: &KeyPath, mistakes: &mut Mistakes) -> Vec<Reference> {
     if action.has_named_inputs() {
-        let takes = if action.is_command() { Takes::AnyOutput } else { Takes::AnyTable };
+        let accepts = if action.is_command() { Accepts::AnyOutput } else { Accepts::AnyTable };
         let inputs = table.get("inputs").and_then(Value::as_object).into_iter().flatten();
         let reference = |(key, target): (&String, &Value)| {
             let place = place.join("inputs").join(key);
-            Some(Reference { key: key.clone(), target: target.as_str()?.to_owned(), takes, place })
+            Some(Reference { key: InputKey::Named(key.clone()), target: target.as_str()?.to_owned(), accepts, place })
         };
         return inputs.filter_map(reference).collect();
     }
     let mut references = Vec::new();
     for input in action.inputs() {
-        let (key, at) = (input.key.to_owned(), place.join(input.key));
+        let (key, at) = (InputKey::Named(input.key.to_owned()), place.join(input.key));
         let is_misspelt = || table.keys().any(|other| text::closest(other, [input.key]).is_some());
         match table.get(input.key) {
             Some(Value::String(target)) => {
-                references.push(Reference { key, target: target.clone(), takes: Takes::Declared(input), place: at });
+                references.push(Reference {
+                    key,
+                    target: target.clone(),
+                    accepts: Accepts::Declared(input),
+                    place: at,
+                });
             }
             Some(other) => mistakes.add(&at, format!("`{key}` must name a step, not be {}", shown(other))),
             None if input.required && !is_misspelt() => {
@@ -300,19 +307,20 @@ fn file_references(action: Action, table: &Map<String, Value>, schema: &Value, p
         let target = value.get("from").filter(|_| !chosen::is_choice(value))?.as_str()?.to_owned();
         let place = place.join(key).join("from");
         (action.is_command() || schema::is_file(&schema["properties"][key])).then(|| Reference {
-            key: Command::file_input(key),
+            key: InputKey::File(key.clone()),
             target,
-            takes: Takes::AnyOutput,
+            accepts: Accepts::AnyOutput,
             place,
         })
     };
     keys.into_iter().flatten().filter_map(reference).collect()
 }
 
+/// The step's keys as the report shows them: with defaults, and without the keys that its method does not use.
 fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value) -> Map<String, Value> {
-    let inputs = references.iter().filter(|reference| matches!(reference.takes, Takes::Declared(_)));
+    let inputs = references.iter().filter(|reference| matches!(reference.accepts, Accepts::Declared(_)));
     let mut written: Map<String, Value> =
-        inputs.map(|input| (input.key.clone(), input.target.clone().into())).collect();
+        inputs.map(|input| (input.key.to_string(), input.target.clone().into())).collect();
     let method = table.get("method").unwrap_or(&schema["properties"]["method"]["default"]);
     let is_swept = method.as_str().is_some_and(|method| method.contains('{'));
     for (key, property) in schema["properties"].as_object().into_iter().flatten() {
@@ -328,7 +336,7 @@ fn written(table: &Map<String, Value>, references: &[Reference], schema: &Value)
     written
 }
 
-/// Whether the key with this schema is used by `method`, or by any method along with another key that `table` has.
+/// Whether a key has any effect: either `method` uses it, or `table` has the key that its `x-used-with` names.
 pub fn is_used(property: &Value, method: &Value, table: &Map<String, Value>) -> bool {
     schema::get(property, "x-methods").as_array().is_none_or(|methods| methods.contains(method))
         || schema::get(property, "x-used-with").as_str().is_some_and(|key| table.contains_key(key))

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::mistakes::{KeyPath, Mistakes, UsageError};
 use super::source::{Included, Source};
-use super::validate;
+use super::{files, validate};
 use crate::text;
 
 /// The tables to which an included file may add.
@@ -30,8 +30,9 @@ pub fn merge(root: &mut Value, source: &mut Source) -> Result<(), UsageError> {
 }
 
 struct Merger {
-    /// The experiment's folder and file.
+    /// The experiment's folder.
     folder: PathBuf,
+    /// The experiment's own file.
     own: PathBuf,
     /// The real paths of the files that are being read, each of which includes the next.
     open: Vec<PathBuf>,
@@ -40,14 +41,14 @@ struct Merger {
 }
 
 impl Merger {
-    /// `written` is the `include` of the file `from`, which lies in `base` within the experiment's folder.
+    /// Includes each file in `written`, which is the `include` list of the file `from`. `base` is the folder of `from`,
+    /// relative to the experiment's folder.
     fn include_all(&mut self, written: &Value, from: &Source, base: &Path, root: &mut Value) -> Result<(), UsageError> {
         let (place, mut mistakes) = (KeyPath::top("include"), Mistakes::default());
         let names: Option<Vec<String>> =
             (!written.is_null()).then(|| validate::read(written, &place, &mut mistakes)).flatten();
         for (index, name) in names.unwrap_or_default().iter().enumerate() {
-            let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-            let relative = home.unwrap_or_else(|| base.join(name));
+            let relative = files::resolve(base, name);
             let path = if self.folder == Path::new(".") { relative.clone() } else { self.folder.join(&relative) };
             match fs::canonicalize(&path) {
                 Err(error) => mistakes.add(&place.join(index), format!("cannot include `{name}`: {error}")),

@@ -8,7 +8,7 @@ use petgraph::Direction::{Incoming, Outgoing};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::draft::{Draft, Reference, Takes};
+use super::draft::{Accepts, Draft, Reference};
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::{Link, Port, Step};
 use super::{Axes, gather};
@@ -18,7 +18,7 @@ use crate::text;
 
 /// Why a name leads to no step or output.
 pub enum Unresolved {
-    /// The step that it names has a grave mistake, which has been reported.
+    /// The named step could not be read, and its mistake has been reported.
     ReportedAlready,
     Because(String),
 }
@@ -42,7 +42,7 @@ impl fmt::Display for Unresolved {
 pub struct StepIndex<'a> {
     steps: ById<StepId, &'a Step>,
     indices: HashMap<&'a str, StepId>,
-    /// Steps with so grave a mistake that references to them cannot be checked.
+    /// The steps that could not be read. References to them are not checked.
     unreadable: &'a [String],
 }
 
@@ -113,10 +113,10 @@ impl<'a> StepIndex<'a> {
     }
 
     fn link(&self, reference: &Reference) -> Result<Link, Unresolved> {
-        let wanted = if let Takes::Declared(input) = reference.takes { input.tables } else { &[] };
-        let (index, port) = match reference.takes {
-            Takes::Declared(_) | Takes::AnyTable => self.table(&reference.target, wanted.first().copied())?,
-            Takes::AnyOutput => self.output(&reference.target, None)?,
+        let wanted = if let Accepts::Declared(input) = reference.accepts { input.tables } else { &[] };
+        let (index, port) = match reference.accepts {
+            Accepts::Declared(_) | Accepts::AnyTable => self.table(&reference.target, wanted.first().copied())?,
+            Accepts::AnyOutput => self.output(&reference.target, None)?,
         };
         let step = self.steps[index];
         let main = wanted.first().copied().unwrap_or("table");
@@ -138,13 +138,13 @@ impl<'a> StepIndex<'a> {
             gathered: Vec::new(),
             matched: Vec::new(),
             stacks: HashMap::new(),
-            takes_fields: matches!(reference.takes, Takes::Declared(_)) && wanted.is_empty(),
+            takes_fields: matches!(reference.accepts, Accepts::Declared(_)) && wanted.is_empty(),
         })
     }
 
     /// Advice for a reference to a step that lacks what the input needs: a kind of step to put between the two.
-    fn bridge(&self, reference: &Reference, registry: &Registry) -> Option<String> {
-        let Takes::Declared(input) = reference.takes else { return None };
+    fn suggest_step_between(&self, reference: &Reference, registry: &Registry) -> Option<String> {
+        let Accepts::Declared(input) = reference.accepts else { return None };
         let (wanted, source) = (input.tables.first()?, self.steps[self.step(&reference.target).ok()?]);
         let can_read =
             |input: &&crate::kind::Input| input.tables.first().is_some_and(|table| source.output(table).is_some());
@@ -168,7 +168,7 @@ pub fn or_report<T>(found: Result<T, Unresolved>, place: &KeyPath, mistakes: &mu
     found.ok()
 }
 
-/// Gives each draft its links and axes, and puts it after those that it takes from.
+/// Gives each draft its links and axes, and sorts the drafts so that each comes after the steps that feed it.
 pub fn join(
     drafts: Vec<Draft>,
     unreadable: &[String],
@@ -181,7 +181,7 @@ pub fn join(
     let mut link = |reference: &Reference| {
         let mut found = known.link(reference);
         if let Err(Unresolved::Because(cause)) = &mut found {
-            cause.extend(known.bridge(reference, registry));
+            cause.extend(known.suggest_step_between(reference, registry));
         }
         or_report(found, &reference.place, mistakes)
     };
@@ -192,12 +192,12 @@ pub fn join(
     for (index, links) in all_links.into_iter().enumerate() {
         let sources: Vec<Vec<AxisId>> = links.iter().map(|link| drafts[link.step.0].step.axes.clone()).collect();
         drafts[index].step.links = links;
-        gather::settle_axes(&mut drafts[index], &sources, is_certain, axes, mistakes);
+        gather::assign_axes(&mut drafts[index], &sources, is_certain, axes, mistakes);
     }
     drafts
 }
 
-/// The order of the file, as far as references allow. Steps in or after a cycle come last.
+/// Sorts the steps topologically, and otherwise keeps the order of the file. Steps in or after a cycle come last.
 fn sorted(drafts: Vec<Draft>, unreadable: &[String], mistakes: &mut Mistakes) -> Vec<Draft> {
     let known = StepIndex::new(drafts.iter().map(|draft| &draft.step), unreadable);
     let mut graph: DiGraph<(), &KeyPath> = DiGraph::new();

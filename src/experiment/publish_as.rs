@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::axis::Axes;
 use super::draft::{Draft, PublishAs};
-use super::fields::{self, Property};
+use super::fields::{self, LabelOrField};
 use super::mistakes::{KeyPath, Mistakes};
 use super::step::{Port, Step};
 use super::values::Values;
@@ -15,13 +15,13 @@ use crate::text::placeholder::{self, Piece};
 const MAX_NAME_BYTES: usize = 255;
 const MAX_PATH_BYTES: usize = 1000;
 
-/// Works out the path of each job's file, and keeps all paths apart.
+/// Works out the path of each job's published file, and makes sure that no two paths collide.
 struct Namer<'a> {
     axes: &'a Axes,
     values: &'a Values<'a>,
-    /// The `STEP.OUTPUT` of all outputs, with which the names of the other published files start.
+    /// The `STEP.OUTPUT` of each file output without a `publish_as`. The default names of its files start with that.
     references: Vec<String>,
-    /// Each path in lower case, as some file systems compare names, with whether it is a folder of other paths.
+    /// The paths in use, each with whether it is a folder. They are in lower case, since some file systems ignore case.
     taken: HashMap<String, bool>,
 }
 
@@ -33,7 +33,7 @@ pub fn name_files(drafts: &mut [Draft], axes: &Axes, values: &Values, mistakes: 
             .map(|port| format!("{}.{}", step.name, port.name))
     });
     let mut namer = Namer { axes, values, references: files.collect(), taken: HashMap::new() };
-    for draft in drafts.iter_mut().filter(|_| axes.iter().all(|axis| !axis.labels.is_empty())) {
+    for draft in drafts.iter_mut().filter(|_| axes.iter().all(|axis| !axis.has_mistake())) {
         if let Some(written) = &draft.publish_as {
             draft.step.published_paths = namer.paths(&draft.step, written, mistakes);
         }
@@ -42,7 +42,7 @@ pub fn name_files(drafts: &mut [Draft], axes: &Axes, values: &Values, mistakes: 
 
 enum Segment<'a> {
     Text(String),
-    Value(&'a str, Property<'a>),
+    Value(&'a str, LabelOrField<'a>),
 }
 
 impl Namer<'_> {
@@ -119,6 +119,7 @@ impl Namer<'_> {
         (0..step.job_count()).map(path).collect()
     }
 
+    /// Reserves a path, unless it is illegal on some system or collides with another.
     fn claim(&mut self, path: &str, step: &Step) -> Result<(), String> {
         let shown = text::label(&path.into());
         let is_plain = |part: &str| {

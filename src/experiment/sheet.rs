@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
 use super::files::{FileList, Origin};
 use super::mistakes::{KeyPath, Mistakes};
@@ -15,7 +15,7 @@ use crate::digest::Digest;
 use crate::kind::{Context, File, Host, Kind, Registry, schema_of};
 use crate::table::array::ArrayTable;
 use crate::table::selection::Selection;
-use crate::table::{Cell, Table};
+use crate::table::{Cell, Names, Table};
 use crate::text;
 
 const MAX_BYTES: f64 = 2e9;
@@ -28,17 +28,11 @@ struct Sheet {
     table: Value,
     /// The column that labels the rows, or several, whose cells are joined by `/`. By default, the column that is
     /// called `name` or has the name of the axis.
-    name: Option<Columns>,
+    #[schemars(extend("minItems" = 1))]
+    name: Option<Names>,
     /// The rows to keep, as in a report block. By default, all.
     #[serde(rename = "where")]
     selection: Option<Selection>,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(untagged)]
-enum Columns {
-    One(String),
-    Several(#[schemars(length(min = 1))] Vec<String>),
 }
 
 /// The rows of a sheet.
@@ -64,7 +58,7 @@ pub fn schema(registry: &Registry) -> Value {
     schema
 }
 
-/// `None` if the sheet has a mistake.
+/// Reads the sample sheet that the axis at `place` names. It gives `None` if it has reported a mistake.
 pub fn read(
     written: &Value,
     place: &KeyPath,
@@ -85,7 +79,7 @@ pub fn read(
     };
     keys.as_object_mut()?.retain(|key, _| !["table", "name", "where"].contains(&key.as_str()));
     let table = path.and_then(|path| {
-        keys["path"] = json!({ "path": path.to_string_lossy(), "name": file });
+        keys["path"] = File::parameter(&path, &file);
         load(&keys, place, loader.registry, mistakes)
     });
     let table = table.map_err(|error| mistakes.add(&at_table, format!("{error:#}"))).ok()?;
@@ -101,8 +95,7 @@ pub fn read(
     }
     let axis = place.0.last()?.as_str();
     let columns = match sheet.name {
-        Some(Columns::One(name)) => vec![name],
-        Some(Columns::Several(names)) => names,
+        Some(names) => names.as_slice().to_vec(),
         None => {
             ["name", axis].into_iter().find(|name| table.get(name).is_some()).map(str::to_owned).into_iter().collect()
         }
@@ -127,7 +120,7 @@ fn load(keys: &Value, place: &KeyPath, registry: &Registry, mistakes: &mut Mista
     Ok(table)
 }
 
-/// The label and the record of each row. A row with nothing in it is no record.
+/// The label and the record of each row. Empty rows are skipped.
 fn records(table: &Table, rows: &[usize], label_columns: &[String]) -> Result<(Vec<Value>, Vec<Value>)> {
     if label_columns.is_empty() {
         bail!("`name` must say which column labels the rows; {}", text::suggest("", table.names()));
@@ -155,7 +148,7 @@ fn records(table: &Table, rows: &[usize], label_columns: &[String]) -> Result<(V
     Ok((labels, records))
 }
 
-/// The field that a cell makes. An empty cell makes none, and spaces around a text are no part of it.
+/// A cell as the value of a field, with its text trimmed. An empty cell gives no field.
 fn value(cell: Cell) -> Option<Value> {
     Some(match cell {
         Cell::Text(text) => text.trim().into(),
@@ -164,7 +157,7 @@ fn value(cell: Cell) -> Option<Value> {
     .filter(|value| !value.is_null() && value != "")
 }
 
-/// The host of a reader that runs while the experiment is loaded.
+/// The [`Host`] for reading a sample sheet. That happens while the experiment is loaded, outside any job.
 struct NoJob;
 
 impl Host for NoJob {

@@ -16,7 +16,8 @@ use super::{File, OutputType};
 /// the job has been given.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 pub struct Command {
-    /// The program and its arguments. A program given by a relative path, such as `.venv/bin/python`, runs where it lies.
+    /// The program and its arguments. A program given by a relative path, such as `.venv/bin/python`, is run in place,
+    /// and not from a copy.
     #[schemars(length(min = 1))]
     pub run: Vec<String>,
     /// The scripts and data that it reads, each under a name. It gets copies, and their names and content
@@ -90,7 +91,7 @@ impl CommandOutput {
         if let Self::Detailed { text, .. } = self { text } else { &[] }
     }
 
-    /// Whether it has a key that makes sense only for a table.
+    /// Whether the output has a key that makes sense only for a table.
     pub fn asks_for_table(&self) -> bool {
         matches!(self, Self::Detailed { table: Some(true), .. }) || !self.text_columns().is_empty()
     }
@@ -115,18 +116,18 @@ impl Command {
     /// The key of the file that `run` names by a relative path. No key in `files` can have this name.
     pub const PROGRAM: &str = "run[0]";
 
-    /// The name of a file's placeholder. It also names the input that feeds a file key from another step.
-    pub fn file_input(key: &str) -> String {
+    /// The name of the placeholder for the path of the file with this key.
+    pub fn file_placeholder(key: &str) -> String {
         format!("files.{key}")
     }
 
     /// The key in an argument that is only `{files.KEY}`.
-    pub fn file_placeholder(argument: &str) -> Option<&str> {
+    pub fn file_key_in(argument: &str) -> Option<&str> {
         argument.strip_prefix("{files.")?.strip_suffix('}')
     }
 }
 
-/// What a name says of a file's format, such as `.csv` or `.csv.gz`, in lower case. It may be empty.
+/// The extension of a file's name in lower case, such as `.csv` or `.csv.gz`. It may be empty.
 pub fn extension(name: &str) -> String {
     let path = Path::new(name);
     let last = path.extension().map(|last| format!(".{}", last.to_string_lossy().to_lowercase())).unwrap_or_default();

@@ -8,19 +8,20 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 
 use super::Plan;
-use crate::cache::{Cache, Shelf};
+use crate::cache::{Cache, Section};
 use crate::digest::Digest;
 use crate::experiment::{Mistakes, Origin};
 use crate::http::{self, Retries};
 use crate::id::{ById, FileId, StepId};
 use crate::text::url::without_secrets;
 
+/// Where a file that is named by URL may come from, besides the cache.
 pub struct Sources {
     pub data_folders: Vec<PathBuf>,
     pub offline: bool,
 }
 
-/// Gives a path to each such file of the `wanted` steps.
+/// Finds or downloads each file that the `wanted` steps name by URL, and sets its path in the plan.
 pub fn fetch(
     plan: &mut Plan,
     wanted: &ById<StepId, bool>,
@@ -53,13 +54,12 @@ pub fn fetch(
                 download(&named.name, &sha256, cache, announce)?;
             }
         }
-        // The record tells `gc` when the download was last used.
-        cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?]))?;
+        note_use(sha256, cache)?;
     }
     Ok(mistakes.verdict(&experiment.source)?)
 }
 
-/// The path of one such file that is needed before there is a plan, as a sample sheet is. The cache in the folder
+/// Finds or downloads one file that is needed before there is a plan, such as a sample sheet. The cache in the folder
 /// `cache` is written to only for a download.
 pub fn fetch_one(
     url: &str,
@@ -69,7 +69,7 @@ pub fn fetch_one(
     announce: &dyn Fn(&str),
 ) -> Result<PathBuf> {
     let reading = Cache::for_reading(cache)?;
-    let stored = reading.path(Shelf::Objects, &sha256);
+    let stored = reading.path(Section::Objects, &sha256);
     if reading.digest_of(&stored).is_ok_and(|(found, _)| found == sha256) {
         return Ok(stored);
     }
@@ -83,8 +83,13 @@ pub fn fetch_one(
     }
     let cache = Cache::for_writing(cache)?;
     download(url, &sha256, &cache, announce)?;
-    cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?]))?;
+    note_use(sha256, &cache)?;
     Ok(stored)
+}
+
+/// Gives a downloaded file a record, which tells `gc` when the file was last used.
+fn note_use(sha256: Digest, cache: &Cache) -> Result<()> {
+    cache.derive(&("download", sha256), || Ok(vec![cache.stored("file", sha256)?])).map(drop)
 }
 
 fn download(url: &str, sha256: &Digest, cache: &Cache, announce: &dyn Fn(&str)) -> Result<()> {
@@ -116,7 +121,7 @@ impl DataFiles {
     }
 
     fn find(&mut self, url: &str, sha256: &Digest, cache: &Cache) -> Option<PathBuf> {
-        // The likeliest go last, and are taken first.
+        // Files with the URL's name or extension are sorted to the end, so that they are hashed first.
         let url = Path::new(url);
         self.unhashed
             .sort_by_cached_key(|path| (path.file_name() == url.file_name(), path.extension() == url.extension()));

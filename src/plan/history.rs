@@ -8,9 +8,9 @@ use serde_json::{Map, Value};
 
 use super::job::CacheKey;
 use super::{Job, JobId, JobSpec, Plan};
-use crate::cache::{Cache, Shelf};
+use crate::cache::{Cache, Section};
 use crate::digest::Digest;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, InputKey};
 use crate::id::StepId;
 use crate::text;
 
@@ -44,15 +44,15 @@ pub fn save(plan: &Plan, cache: &Cache, key_of: impl Fn(JobId) -> Option<Digest>
         }
     }
     let name = name(plan.experiment);
-    if fs::read(cache.path(Shelf::Histories, &name)).is_ok_and(|stored| stored == text.as_bytes()) {
+    if fs::read(cache.path(Section::Histories, &name)).is_ok_and(|stored| stored == text.as_bytes()) {
         return Ok(());
     }
-    cache.write(Shelf::Histories, &name, text.as_bytes())
+    cache.write(Section::Histories, &name, text.as_bytes())
 }
 
 impl History {
     pub fn load(plan: &Plan, cache: &Cache) -> Self {
-        let text = fs::read_to_string(cache.path(Shelf::Histories, &name(plan.experiment))).unwrap_or_default();
+        let text = fs::read_to_string(cache.path(Section::Histories, &name(plan.experiment))).unwrap_or_default();
         let mut steps: HashMap<String, Vec<(String, Digest)>> = HashMap::new();
         for line in text.strip_prefix(FORMAT).unwrap_or_default().lines() {
             if let [key, step, labels] = line.splitn(3, ' ').collect::<Vec<_>>()[..] {
@@ -79,14 +79,14 @@ impl History {
         move |job| keys.get(labels(plan, job).as_str()).copied()
     }
 
-    /// Explains the missing jobs of one step.
+    /// A function that says why a job of this step is not in the cache.
     pub fn explainer<'a>(&'a self, plan: &'a Plan, step: StepId, cache: &'a Cache) -> impl Fn(JobId, &Job) -> String {
         let keys = self.keys(&plan.experiment.steps[step].name);
         move |id, job| match keys.get(labels(plan, id).as_str()) {
             None if keys.is_empty() => "it has not run before".to_owned(),
             None => "its sweep values are new".to_owned(),
             Some(key) if *key == job.key => "its result is no longer in the cache, or is damaged".to_owned(),
-            Some(key) => match cache.recipe(key).and_then(|text| serde_json::from_str(&text).ok()) {
+            Some(key) => match cache.key_text(key).and_then(|text| serde_json::from_str(&text).ok()) {
                 Some(old) => differences(&old, &job.cache_key, &job.spec).join("; "),
                 None => "it has changed since its last run".to_owned(),
             },
@@ -123,9 +123,9 @@ fn differences(old: &CacheKey, new: &CacheKey, spec: &JobSpec) -> Vec<String> {
     }
     let renamed = changed(&old.taken_names, &new.taken_names).into_iter();
     found.extend(renamed.map(|key| format!("the name of the file `{key}` changed")));
-    found.extend(changed(&old.inputs, &new.inputs).into_iter().map(|key| match key.strip_prefix("files.") {
-        Some(key) => format!("the file `{key}` changed"),
-        None => format!("the input `{key}` changed"),
+    found.extend(changed(&old.inputs, &new.inputs).into_iter().map(|key| match InputKey::from(key.clone()) {
+        InputKey::File(key) => format!("the file `{key}` changed"),
+        InputKey::Named(key) => format!("the input `{key}` changed"),
     }));
     found.extend((old.environment != new.environment).then(|| "what its environment holds changed".to_owned()));
     found.extend((old.version != new.version).then(|| "the output of `version` changed".to_owned()));

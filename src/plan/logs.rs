@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::cache::{Attempt, AttemptState, Cache, LOG_NAMES, Shelf};
+use crate::cache::{Attempt, AttemptState, Cache, LOG_NAMES, Section};
 use crate::digest::Digest;
 
 pub enum JobLogs {
@@ -38,13 +38,13 @@ impl fmt::Display for Phase {
 }
 
 impl JobLogs {
-    /// `in_slots` is what [`Cache::attempts_in_slots`] has just given.
+    /// Finds the logs of the job with this key. `in_slots` is a fresh result of [`Cache::attempts_in_slots`].
     pub fn find(key: &Digest, in_slots: &[Attempt], cache: &Cache) -> Self {
         let attempt = cache.last_attempt(key, in_slots);
         let is_running = attempt.as_ref().is_some_and(|attempt| attempt.state == AttemptState::Running);
         match (cache.lookup(key).or_else(|| cache.lookup_dropped(key)), attempt) {
             (Some(record), _) if !is_running => Self::Done(LOG_NAMES.map(|name| {
-                record.logs.iter().find(|log| log.name == name).map(|log| cache.path(Shelf::Objects, &log.sha256))
+                record.logs.iter().find(|log| log.name == name).map(|log| cache.path(Section::Objects, &log.sha256))
             })),
             (_, Some(attempt)) => Self::Unfinished(attempt),
             _ => Self::NotStarted,

@@ -9,7 +9,7 @@ mod windows;
 
 use std::fs::{self, File, Metadata};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 #[cfg(target_os = "linux")]
 pub use linux::{timekeeping, write_back};
@@ -18,12 +18,12 @@ pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
 
-/// Which file a path leads to, and when that last changed. Times are seconds and nanoseconds since 1970.
-pub struct History {
+/// A file's identity and times. Times are seconds and nanoseconds since 1970.
+pub struct FileTimes {
     pub inode: u64,
     /// When its content was last written. A program can set this time.
     pub modified: (i64, i64),
-    /// When anything about it last changed. Programs that keep a file's times do not keep this one.
+    /// When its content or metadata last changed. Unlike `modified`, programs such as `cp -p` cannot set this time.
     pub changed: (i64, i64),
 }
 
@@ -46,6 +46,11 @@ pub enum Interrupt {
     Request,
     /// Its terminal has gone.
     HangUp,
+}
+
+/// The paths of a folder's entries, in no fixed order. A folder that cannot be read has none.
+pub fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 /// Removes a folder and all that it holds, even if some of its folders are read-only. It follows no link.

@@ -25,7 +25,7 @@ use crate::execute::Failure;
 use crate::experiment::Resources;
 use crate::id::JobId;
 use crate::plan::JobSpec;
-use crate::{FINGERPRINT, interrupt};
+use crate::{FINGERPRINT, interrupt, platform};
 
 /// Paths reach the worker as arguments, so that no shell reads them.
 const SCRIPT: &str = "#!/bin/sh\nexec \"$@\" \"$SLURM_ARRAY_TASK_ID\"\n";
@@ -45,7 +45,7 @@ pub struct Manifest {
     pub tasks: Vec<Vec<Digest>>,
 }
 
-/// The work of one worker, with all that it needs to know.
+/// The jobs of one worker, with all that it needs to run them.
 #[derive(Serialize, Deserialize)]
 pub struct Task {
     pub keep_going: bool,
@@ -54,7 +54,7 @@ pub struct Task {
     pub cpus: usize,
     /// The results from outside the task that its jobs take.
     pub known: HashMap<JobId, Arc<Record>>,
-    /// Each job comes after those that it takes from.
+    /// Each job comes after the jobs that feed it.
     pub jobs: Vec<TaskJob>,
 }
 
@@ -85,7 +85,7 @@ pub struct Submission {
     pub folder: PathBuf,
     pub array: ArrayId,
     pub manifest: Manifest,
-    /// Whether another run that is still going made it. Only that run may cancel or remove it.
+    /// Whether the array belongs to another run that is still going. Only that run may cancel or remove it.
     pub is_borrowed: bool,
     _on_interrupt: Option<interrupt::Cleanup>,
 }
@@ -110,7 +110,7 @@ fn read_receipt(folder: &Path) -> Option<ArrayId> {
     ArrayId::parse(&fs::read_to_string(folder.join(RECEIPT)).ok()?)
 }
 
-/// Has Ctrl-C or SIGTERM cancel tasks. A hang-up is only a lost connection, so it leaves them to the next run.
+/// Makes Ctrl-C or SIGTERM cancel the tasks. A hang-up is only a lost connection, so it leaves them to the next run.
 fn cancel_on_interrupt(cancellation: Cancellation) -> interrupt::Cleanup {
     interrupt::Cleanup::new(move || {
         let message = match (&cancellation, interrupt::is_hang_up()) {
@@ -128,7 +128,7 @@ fn cancel_on_interrupt(cancellation: Cancellation) -> interrupt::Cleanup {
 }
 
 impl Unconfirmed {
-    /// Writes the folder. `lineages` has those of each task's jobs.
+    /// Writes the submission's folder. `lineages` has the lineage of each job of each task.
     pub fn write(
         cache: &Cache,
         tasks: impl Iterator<Item = Task>,
@@ -186,7 +186,7 @@ impl Unconfirmed {
 
     pub fn confirm(self, array: ArrayId) -> Submission {
         Submission { folder: self.folder, array, manifest: self.manifest, is_borrowed: false, _on_interrupt: None }
-            .watched()
+            .cancelled_on_interrupt()
     }
 
     /// Removes the folder. Should Slurm start the array after all, its workers find nothing to do.
@@ -197,18 +197,17 @@ impl Unconfirmed {
 
 impl Submission {
     /// The submissions that earlier or other runs of this build have left in the cache.
-    pub fn found(cache: &Cache) -> Vec<Self> {
+    pub fn find_all(cache: &Cache) -> Vec<Self> {
         let read = |folder: PathBuf| {
             let manifest = read_manifest(&folder).ok().filter(|manifest| manifest.build == FINGERPRINT)?;
             let is_borrowed = cache.is_running(&manifest.submitter);
             Some(Self { array: read_receipt(&folder)?, folder, manifest, is_borrowed, _on_interrupt: None })
         };
-        let folders = fs::read_dir(cache.submissions()).into_iter().flatten().flatten();
-        folders.map(|entry| entry.path()).filter_map(read).collect()
+        platform::children(&cache.submissions()).filter_map(read).collect()
     }
 
     /// Makes an interrupt cancel the array, unless it is borrowed.
-    pub fn watched(self) -> Self {
+    pub fn cancelled_on_interrupt(self) -> Self {
         let _on_interrupt = (!self.is_borrowed).then(|| cancel_on_interrupt(Cancellation::Array(self.array.clone())));
         Self { _on_interrupt, ..self }
     }

@@ -1,4 +1,4 @@
-//! One task in Slurm's hands, and when to stop waiting for it.
+//! One task that has been submitted to Slurm, and when to stop waiting for it.
 
 use std::fs;
 use std::sync::Arc;
@@ -12,10 +12,10 @@ use crate::text;
 
 /// By default, an NFS client remembers for up to a minute that a file is absent.
 const DEFAULT_LAG_S: u64 = 90;
-/// The journal of a task that was cut short gets at least this long to appear.
+/// After a task is cut short, its journal is given at least this long to appear on the shared file system.
 const SHORTEST_LAG: Duration = Duration::from_secs(2);
 /// Slurm revises its first reason for holding a task, so a reason counts as lasting only after this long.
-const REASON_SETTLES: Duration = Duration::from_secs(10);
+const REASON_DELAY: Duration = Duration::from_secs(10);
 /// How often a job is submitted again after preemption or a node's failure, before that counts against its `retries`.
 const MAX_EVICTIONS: u32 = 5;
 
@@ -25,7 +25,7 @@ pub struct SubmittedTask {
     pub index: usize,
     /// The job at each position. A task from an earlier run may have jobs that this run does not want.
     pub jobs: Vec<Option<JobId>>,
-    /// How many lines of its journal have been dealt with.
+    /// How many lines of the task's journal have been handled.
     pub lines_read: usize,
     /// The position of the job that the worker has started and not finished.
     pub running: Option<usize>,
@@ -33,16 +33,16 @@ pub struct SubmittedTask {
     pub was_interrupted: bool,
     /// How long the shared file system may take to show what the worker wrote.
     lag: Duration,
-    listing: Listing,
-    /// The first and the latest time that `squeue` gave this listing.
+    entry: QueueEntry,
+    /// The first and the latest time that `squeue` gave this answer.
     listed: (Instant, Instant),
-    /// Since when the journal has named a result that the cache does not show.
+    /// Since when the journal has listed a result that is not yet visible in the cache.
     awaits_result_since: Option<Instant>,
 }
 
 /// What `squeue` last said of a task.
 #[derive(PartialEq)]
-enum Listing {
+enum QueueEntry {
     NotAsked,
     Listed(Status),
     Absent,
@@ -50,21 +50,21 @@ enum Listing {
 
 /// Why a task will do no more, when its worker did not end of its own accord.
 pub struct Fault {
-    /// It completes a sentence about the task.
+    /// The end of a sentence that starts with the task, such as "ended as TIMEOUT".
     pub description: String,
     pub blame: Blame,
     /// Whether the journal has had time to show all that the worker finished.
     pub is_settled: bool,
 }
 
-/// Whom a fault counts against.
+/// What a fault is put down to, which decides whether it uses up the jobs' `retries`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Blame {
     /// The task's unfinished jobs each use up one of their `retries`.
     Jobs,
     /// The task was preempted, or its node failed.
     Cluster,
-    /// The time limit is for one job, and the task reached it in a later one.
+    /// The task reached its time limit after its first job. The limit need only be enough for one job.
     Nobody,
 }
 
@@ -72,7 +72,7 @@ pub enum Blame {
 #[derive(Clone, Copy, Default)]
 pub struct Losses {
     evictions: u32,
-    /// Those that count against its `retries`.
+    /// The losses that count against the job's `retries`.
     pub counted: u32,
 }
 
@@ -96,24 +96,25 @@ impl SubmittedTask {
             running: None,
             was_interrupted: false,
             lag: Duration::from_secs(resources.lag_s.unwrap_or(DEFAULT_LAG_S)),
-            listing: Listing::NotAsked,
+            entry: QueueEntry::NotAsked,
             listed: (Instant::now(), Instant::now()),
             awaits_result_since: None,
         }
     }
 
+    /// Why the task will do no more work, once that is clear.
     pub fn fault(&self) -> Option<Fault> {
         let (since, latest) = self.listed;
         let settled = |description: String| Some(Fault { description, blame: Blame::Jobs, is_settled: true });
-        match &self.listing {
+        match &self.entry {
             _ if self.awaits_result_since.is_some_and(|since| since.elapsed() < self.lag) => None,
-            Listing::Absent if latest - since > self.lag || self.was_interrupted => {
+            QueueEntry::Absent if latest - since > self.lag || self.was_interrupted => {
                 settled("is lost: Slurm no longer lists it, and it did not finish".to_owned())
             }
-            Listing::Listed(status) if status.can_never_start() && latest - since > REASON_SETTLES => {
+            QueueEntry::Listed(status) if status.can_never_start() && latest - since > REASON_DELAY => {
                 settled(format!("can never start: Slurm gives the reason {}; check its resources", status.reason))
             }
-            Listing::Listed(status) if status.is_final() => {
+            QueueEntry::Listed(status) if status.is_final() => {
                 let is_settled = self.was_interrupted || since.elapsed() > self.lag;
                 let is_due = is_settled || (status.state != "COMPLETED" && since.elapsed() > SHORTEST_LAG);
                 let reason = if status.reason == "None" { String::new() } else { format!(" ({})", status.reason) };
@@ -128,22 +129,23 @@ impl SubmittedTask {
         }
     }
 
-    /// Takes in what `squeue` says now. Slurm soon forgets a task that has ended, and its final state is then kept.
+    /// Records the status that `squeue` gives now. Slurm soon forgets a task that has ended, so a final status is kept
+    /// even when the task is no longer listed.
     pub fn observe(&mut self, status: Option<Status>) {
-        let (listing, now) = (status.map_or(Listing::Absent, Listing::Listed), Instant::now());
-        if listing != self.listing && !(self.has_ended() && listing == Listing::Absent) {
-            (self.listing, self.listed.0) = (listing, now);
+        let (entry, now) = (status.map_or(QueueEntry::Absent, QueueEntry::Listed), Instant::now());
+        if entry != self.entry && !(self.has_ended() && entry == QueueEntry::Absent) {
+            (self.entry, self.listed.0) = (entry, now);
         }
         self.listed.1 = now;
     }
 
     fn has_ended(&self) -> bool {
-        matches!(&self.listing, Listing::Listed(status) if status.is_final())
+        matches!(&self.entry, QueueEntry::Listed(status) if status.is_final())
     }
 
     /// Whether Slurm said that the task had not started, and its journal agrees.
     pub fn is_waiting(&self) -> bool {
-        self.lines_read == 0 && matches!(&self.listing, Listing::Listed(status) if status.is_pending())
+        self.lines_read == 0 && matches!(&self.entry, QueueEntry::Listed(status) if status.is_pending())
     }
 
     /// Whether `scancel` has anything to do. A task that belongs to another run is left to that run.
@@ -156,7 +158,8 @@ impl SubmittedTask {
         self.awaits_result_since.get_or_insert_with(Instant::now).elapsed() < self.lag
     }
 
-    /// Notes that a result has appeared. The next result, and the rest of the journal, get the whole lag again.
+    /// Notes that a result has appeared in the cache. The wait of `lag` starts anew for the next result and for the
+    /// rest of the journal.
     pub fn note_result(&mut self) {
         if self.awaits_result_since.take().is_some() {
             self.listed = (Instant::now(), Instant::now());
@@ -167,7 +170,7 @@ impl SubmittedTask {
         self.lag.as_secs()
     }
 
-    /// Such as `12_3`.
+    /// Slurm's id for the task, such as `12_3`.
     pub fn id(&self) -> String {
         format!("{}_{}", self.submission.array.number, self.index)
     }

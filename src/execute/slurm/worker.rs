@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail};
 use super::submission::{self, Entry, Task};
 use crate::cache::Cache;
 use crate::execute::State;
-use crate::execute::runner::{Runner, Watch};
+use crate::execute::runner::{JobObserver, Runner};
 use crate::kind::Registry;
 use crate::{FINGERPRINT, interrupt};
 
@@ -31,7 +31,7 @@ pub fn work(cache: &Path, folder: &Path, index: usize, registry: &Registry) -> R
     let runner = Runner::new(&cache, registry);
     let journal = Arc::new(File::create(submission::task_file(folder, index, "journal"))?);
     let note = |entry: Entry| append(&journal, &entry);
-    // The last line spares the submitter its wait for lines that a slow file system might still show.
+    // This last line tells the submitter that it need not wait for more lines from a slow file system.
     let closing = journal.clone();
     let _on_interrupt = interrupt::Cleanup::new(move || drop(append(&closing, &Entry::Interrupted)));
 
@@ -69,7 +69,7 @@ fn append(mut journal: &File, entry: &Entry) -> Result<()> {
 /// Writes to the task's log, under a job's title.
 struct Log<'a>(&'a str);
 
-impl Watch for Log<'_> {
+impl JobObserver for Log<'_> {
     fn started(&self) {
         self.announce("started");
     }

@@ -18,7 +18,7 @@ pub use invocation::Invocation;
 pub use packages::installed;
 
 use super::InputFile;
-use crate::cache::{Cache, Shelf};
+use crate::cache::{Cache, Section};
 use crate::digest::Digest;
 use crate::experiment::{Definition, Environment};
 use crate::id::{ById, FileId};
@@ -53,18 +53,18 @@ pub fn source_files(environment: &Environment, cache: &Cache) -> Result<Vec<Path
 }
 
 /// Finds an environment in the cache, or makes it.
-pub struct Maker<'a> {
+pub struct EnvironmentMaker<'a> {
     environment: &'a Environment,
     cache: &'a Cache,
     files: &'a ById<FileId, Arc<InputFile>>,
-    /// The digests of the packages that the definition names by a path. Their versions need not tell of an edit.
+    /// The digests of the packages that the definition names by a path. They can be edited without a change of version.
     local_packages: Vec<Digest>,
-    /// The digest of what it is made from, which is known before it is made.
+    /// The digest of the environment's definition and files, which is known before the environment is made.
     pub source: Digest,
     folder: PathBuf,
 }
 
-impl<'a> Maker<'a> {
+impl<'a> EnvironmentMaker<'a> {
     pub fn new(
         environment: &'a Environment,
         files: &'a ById<FileId, Arc<InputFile>>,
@@ -79,7 +79,7 @@ impl<'a> Maker<'a> {
         // An environment holds absolute paths, so a cache that has moved needs a new one.
         let place = fs::canonicalize(cache.folder()).unwrap_or_default();
         let machine = (std::env::consts::OS, std::env::consts::ARCH, place.to_string_lossy());
-        let folder = cache.path(Shelf::Environments, &Digest::of_json(&(tool, &sources, machine)));
+        let folder = cache.path(Section::Environments, &Digest::of_json(&(tool, &sources, machine)));
         let local_packages: Vec<Digest> = sources.packages.iter().map(|(digest, _)| *digest).collect();
         let source = Digest::of_json(&(tool, &sources.lists, &local_packages));
         Ok(Self { environment, cache, files, local_packages, source, folder })
@@ -100,7 +100,7 @@ impl<'a> Maker<'a> {
         Some(found)
     }
 
-    /// Makes the environment, unless another process has done so by the time that this one has its turn.
+    /// Makes the environment, unless another process makes it while this one waits for the lock.
     pub fn make(&self, announce: &dyn Fn(&str)) -> Result<Installation> {
         let name = &self.environment.name;
         let tool = tools::find(&self.environment.definition)?;
@@ -153,7 +153,7 @@ impl<'a> Maker<'a> {
         })
     }
 
-    /// Removes what attempts by processes that have ended left behind.
+    /// Removes the half-made environments of processes that have ended.
     fn remove_abandoned(&self) {
         for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();

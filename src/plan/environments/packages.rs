@@ -11,6 +11,7 @@ use crate::cache::Cache;
 use crate::digest::Digest;
 use crate::plan::files;
 use crate::plan::selection::Selection;
+use crate::platform::children;
 
 /// What building a package, or working on it, leaves in its folder.
 const BY_PRODUCTS: [&str; 6] = [".*", "/build/", "/dist/", "*.egg-info", "site-packages/", "node_modules/"];
@@ -72,7 +73,8 @@ fn local_package(line: &str) -> Option<&str> {
 
 /// The digest of a package, and the paths of its files.
 ///
-/// A package whose folder holds `inside` is the study's own project. Its data and experiments are no part of it.
+/// If the folder `inside` lies within the package, the package is the study's own project. Only its source files count
+/// then, and not its data and experiments.
 fn hash_package(path: &Path, inside: &Path, cache: &Cache) -> io::Result<(Digest, Vec<PathBuf>)> {
     if !path.is_dir() {
         return Ok((cache.digest_of(path)?.0, vec![path.to_owned()]));
@@ -122,10 +124,6 @@ fn editable_source(origin: &Value) -> Option<PathBuf> {
         .into_iter()
         .map(PathBuf::from)
         .find(|path| path.is_absolute() && path.is_dir())
-}
-
-fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 fn ends_in(extension: &'static str) -> impl Fn(&PathBuf) -> bool {
