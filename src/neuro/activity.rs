@@ -1,4 +1,4 @@
-//! How much a recording fires, bursts and fires together. An undefined result is NaN.
+//! Burst counts and the synchrony index of a recording. An undefined result is NaN.
 
 use super::recording::Raster;
 
@@ -7,7 +7,7 @@ pub const SYNCHRONY_BIN_MS: f64 = 200.0;
 
 /// The number of runs of at least `min_spikes` spikes with no gap longer than `max_gap_s`.
 pub fn bursts(times_s: &[f64], max_gap_s: f64, min_spikes: usize) -> usize {
-    // A gap of exactly the limit stays inside the burst, however late the clock starts.
+    // The tolerance grows with the times, so that a gap of exactly the limit stays inside the burst despite rounding.
     let is_close = |early: &f64, late: &f64| late - early <= max_gap_s + 1e-9 + 4.0 * f64::EPSILON * late.abs();
     times_s.chunk_by(is_close).filter(|run| run.len() >= min_spikes).count()
 }

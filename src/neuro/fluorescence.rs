@@ -9,7 +9,8 @@ use super::recording::{Clock, Train};
 #[derive(Clone, Copy, Debug)]
 pub struct Indicator {
     pub decay_s: f64,
-    /// Shorter than the decay. With 0, a spike takes full effect at once.
+    /// The time constant of the rise, which is shorter than that of the decay. With 0, a spike takes full effect at
+    /// once.
     pub rise_s: f64,
     /// The share of the indicator's whole range that one spike reaches. With 0, transients add linearly.
     pub saturation: f64,
@@ -18,7 +19,8 @@ pub struct Indicator {
 }
 
 impl Indicator {
-    /// dF/F at the start of each frame. Spikes are not rounded to frames: each has decayed for as long as has passed.
+    /// dF/F at the start of each frame. Spike times are not rounded to frames, so a transient decays from the spike's
+    /// exact time.
     pub fn trace(&self, train: &Train, start_s: f64, frame_s: f64, frames: usize, stream: Stream) -> Vec<f64> {
         let mut trace = exponential_response(train, self.decay_s, start_s, frame_s, frames);
         if self.rise_s > 0.0 {
@@ -52,7 +54,7 @@ impl Indicator {
 /// A neuron at the distance d gives the share `strength × exp(−(d / reach)²)` of its trace.
 pub fn scatter(traces: &mut [Vec<f64>], positions: &[[f64; 2]], strength: f64, reach: f64) {
     const BLOCK_FRAMES: usize = 1024;
-    /// Beyond this many reaches, the share is below a millionth of `strength`.
+    /// Beyond this multiple of `reach`, the share is below a millionth of `strength`.
     const FARTHEST: f64 = 3.75;
     let neighbours = |(own, [x, y]): (usize, &[f64; 2])| -> Vec<(usize, f64)> {
         let distances = positions.iter().map(|other| libm::hypot(other[0] - x, other[1] - y) / reach).enumerate();
@@ -74,7 +76,8 @@ pub fn scatter(traces: &mut [Vec<f64>], positions: &[[f64; 2]], strength: f64, r
 
 fn exponential_response(train: &Train, constant_s: f64, start_s: f64, frame_s: f64, frames: usize) -> Vec<f64> {
     let mut response = vec![0.0; frames];
-    // Counting backwards from the start puts a spike on a frame's edge into that frame, whatever the rounding.
+    // A spike first shows in the next frame to start, or in the frame on whose edge it lies. Binning the negated times
+    // rounds up in this way, with the clock's usual tolerance.
     let backwards = Clock { start_s: -start_s, ..Clock::default() };
     for (spike, &time_s) in train.times_s.iter().enumerate() {
         let frame = (-backwards.bin(-time_s, frame_s)).max(0.0);

@@ -1,6 +1,6 @@
 //! Stretches of time, such as trials or epochs, and the sets that they form.
 
-/// A stretch of time that holds its start and not its stop.
+/// A stretch of time that includes its start and excludes its stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
     pub start_s: f64,

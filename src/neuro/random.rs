@@ -1,6 +1,7 @@
 //! Counter-based random numbers (SplitMix64), the same on every platform and for any number of threads.
 
-/// A stream whose draws are addressed by number, so that none depends on the order in which they are taken.
+/// A stream of random numbers in which each draw is requested by its index, so that the order of the requests does not
+/// matter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stream(pub u64);
 

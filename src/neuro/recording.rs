@@ -32,7 +32,7 @@ pub struct Train {
     pub amplitudes: Option<Vec<f64>>,
 }
 
-/// The spikes of some neurons. It may have no spikes, one neuron or none.
+/// The spikes of some neurons. A recording may have no spikes, a single neuron, or no neurons at all.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Recording {
     pub neurons: Neurons,
@@ -43,7 +43,7 @@ pub struct Recording {
     pub gaps: Vec<Interval>,
 }
 
-/// How the intervals of a recording are cut into bins, which are numbered on from one interval to the next.
+/// How the intervals of a recording are cut into bins. The bins' numbers continue from one interval to the next.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bins {
     pub bin_s: f64,
@@ -58,9 +58,9 @@ pub struct Bins {
 pub struct Imaging {
     pub neurons: Neurons,
     pub clock: Clock,
-    /// Finite and strictly ascending.
+    /// The time of each frame, finite and strictly ascending.
     pub times_s: Vec<f64>,
-    /// One for each neuron. NaN is a missing frame.
+    /// One trace for each neuron. NaN is a missing frame.
     pub traces: Vec<Vec<f64>>,
 }
 
@@ -87,8 +87,8 @@ impl Neurons {
 impl Clock {
     /// The number, from 0, of the bin that holds `time_s`; negative before the start.
     ///
-    /// A time on a bin's edge belongs to the later bin. The allowance for rounding grows with the size of the times,
-    /// so that a clock that starts a day later bins alike.
+    /// A time on a bin's edge belongs to the later bin. The tolerance for rounding grows with the size of the times, so
+    /// that the bins are the same if the clock starts a day later.
     pub fn bin(&self, time_s: f64, bin_s: f64) -> f64 {
         let rounding = 4.0 * f64::EPSILON * time_s.abs().max(self.start_s.abs()) / bin_s;
         ((time_s - self.start_s) / bin_s + 1e-9 + rounding).floor()
@@ -114,7 +114,7 @@ impl Bins {
         self.segments.last().map_or(0, |segment| segment.end)
     }
 
-    /// The bin that holds `time_s`, if a whole bin does.
+    /// The bin that contains `time_s`, or `None` if that time lies in no whole bin.
     pub fn bin(&self, time_s: f64) -> Option<usize> {
         let interval = self.starts_s.partition_point(|&start_s| start_s <= time_s).saturating_sub(1);
         let bin = Clock { start_s: self.starts_s[interval], ..Clock::default() }.bin(time_s, self.bin_s);
@@ -222,7 +222,7 @@ impl Recording {
         Ok(Bins { bin_s, starts_s: intervals.iter().map(|interval| interval.start_s).collect(), segments })
     }
 
-    /// Counts the spikes in each of [`Self::bins`]. No bin spans a gap, but a gap may lie between two neighbours.
+    /// Counts the spikes in each of [`Self::bins`]. No bin spans a gap, but a gap may lie between two consecutive bins.
     pub fn raster(&self, bin_s: f64) -> Result<Raster> {
         let bins = self.bins(bin_s)?;
         let count = |train: &Train| {
@@ -239,7 +239,7 @@ impl Recording {
     }
 }
 
-/// Every ordered pair (source, target) of different neurons, the source slowest.
+/// Every ordered pair (source, target) of different neurons, in order of source and then of target.
 pub fn ordered_pairs(neurons: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
     (0..neurons).flat_map(move |source| {
         (0..neurons).filter(move |&target| target != source).map(move |target| (source, target))

@@ -152,7 +152,7 @@ impl Model {
         for synapse in &network.synapses {
             outgoing[synapse.source].push(synapse);
         }
-        // A ring of the milliseconds to come, with the weight that reaches each neuron in each.
+        // A ring buffer of the coming milliseconds holds the synaptic weight that will reach each neuron in each.
         let ring = network.synapses.iter().map(|synapse| synapse.delay_ms as usize).max().unwrap_or(0) + 1;
         let mut arriving = vec![0.0; ring * neurons];
         let [slow_decay, fast_decay, recovery] =
@@ -200,9 +200,10 @@ impl Model {
         Ok(Recording::new(Neurons::numbered(neurons), clock, trains))
     }
 
-    /// Whether normal draw `index` lifts `potential` to the threshold.
+    /// Whether the noise, which is normal draw number `index`, lifts `potential` to the threshold.
     fn fires(&self, potential: f64, noise: Stream, index: u64) -> bool {
-        // The draw's square is at most -2 ln u, which is below 2 / u - 2. Most steps need no logarithm or cosine.
+        // The draw's square is at most -2 ln u, which is below 2 / u - 2. That bound rules out a spike in most steps,
+        // without a logarithm or a cosine.
         let (gap, u) = (self.threshold - potential, noise.uniform(2 * index));
         let is_out_of_reach = gap > 0.0 && gap * gap * u > 2.0 * (1.0 - u) * self.noise * self.noise;
         !is_out_of_reach && self.noise * noise.normal(index) >= gap

@@ -19,7 +19,7 @@ pub trait Traces: Sync {
     fn neurons(&self) -> &Neurons;
     fn clock(&self) -> Clock;
     fn frames(&self) -> usize;
-    /// The times are finite and strictly ascending.
+    /// The time of a frame. The times are finite and strictly ascending.
     fn time_s(&self, frame: usize) -> f64;
     /// The interval between frames, if they are known to be evenly spaced.
     fn steady_frame_s(&self) -> Option<f64>;
@@ -49,10 +49,11 @@ impl dyn Traces + '_ {
         Ok(self.reader()?.traces(neuron..neuron + 1, 0..self.frames())?.remove(0))
     }
 
-    /// Gives each neuron's number and whole trace to `work`, on all threads. Each holds one batch at a time.
+    /// Calls `work` with each neuron's index and whole trace, on all threads. Each thread holds one batch of traces at
+    /// a time.
     pub fn map<T: Send>(&self, work: impl Fn(usize, Vec<f64>) -> T + Sync) -> Result<Vec<T>> {
-        // Once glibc has seen a block of this size freed, it no longer hands the memory of each trace back to the
-        // system, only to fault it in again for the next. That took a fifth of the time.
+        // Freeing one large block raises glibc's threshold for returning memory to the system. Otherwise each trace's
+        // memory is returned and then faulted in again for the next, which costs a fifth of the time.
         drop(std::hint::black_box(Vec::<u8>::with_capacity(8 << 20)));
         let batch = self.batch().min(self.count().div_ceil(rayon::current_num_threads())).max(1);
         let of_batch = |reader: &mut dyn TraceReader, done: &mut Vec<(usize, T)>, number: usize| {
@@ -68,7 +69,8 @@ impl dyn Traces + '_ {
     }
 
     /// Shares `tasks` numbered tasks among the threads, each with a reader and a state of its own, and returns the
-    /// states. Chance decides which thread does which task, so the caller must merge them in a way that hides it.
+    /// states. Which thread does which task varies between runs, so the caller must merge the states in a way that does
+    /// not depend on it.
     pub fn share_out<S: Send>(
         &self,
         tasks: usize,

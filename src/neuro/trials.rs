@@ -73,7 +73,7 @@ pub fn response(times_s: &[f64], events_s: &[f64], before: Interval, after: Inte
         early.iter().zip(&late).map(|(early, late)| ((late - early * ratio) * 1e7).round()).collect();
     let rate_hz = |counts: &[f64], window: Interval| mean(counts) / window.duration_s();
     let p_value = if events_s.len() < 2 || !ratio.is_normal() { f64::NAN } else { signed_rank(&differences) };
-    // The bias, in standard errors, grows as the root of the trials over the spikes in the shorter window.
+    // In standard errors, the bias grows as the root of (number of trials / mean spikes in the shorter window).
     let is_sparse = 20.0 * mean(&early).min(mean(&late)) < events_s.len() as f64;
     let is_biased = (ratio - 1.0).abs() > 1e-6 && is_sparse && !p_value.is_nan();
     Response { before_hz: rate_hz(&early, before), after_hz: rate_hz(&late, after), p_value, is_biased }

@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::lanes::{Lanes, one_row_at_a_time};
 use super::tree::{Part, Tree};
 
-/// The cell comes to rest over this time, from these values.
+/// The resting state is found by simulating this long without input, from a first guess of calcium, IP3 and `h`.
 const SETTLING_S: f64 = 300.0;
 const FIRST_GUESS: (f64, f64, f64) = (0.03, 0.07, 0.9);
 const LONGEST_SETTLING_STEP_S: f64 = 0.02;
@@ -36,15 +36,16 @@ pub struct Stage<'a> {
 /// The state at time 0.
 pub struct Rest {
     pub rows: Vec<Row>,
-    /// The most that calcium moved anywhere in the last tenth of the settling time. At a true rest it is next to 0.
+    /// The largest change of calcium in any compartment during the last tenth of the settling time. It is near 0 if the
+    /// cell has reached a steady state.
     pub unrest_um: f64,
 }
 
 impl Chemistry {
     /// The longest safe step, in seconds, and the constants of the process that does most to limit it.
     ///
-    /// No Euler step of this length can drain more of a quantity than there is. Then every concentration stays
-    /// positive and finite, and so it does in Heun's method, which averages Euler steps.
+    /// No Euler step of this length can remove more of a quantity than there is. So every concentration stays positive
+    /// and finite, also in Heun's method, which averages Euler steps.
     pub fn longest_step(&self, grid: &Grid) -> (f64, Names) {
         type Drain = (f64, Names);
         let most_calcium = self.c_0.max(self.s_0).max(FIRST_GUESS.0);
@@ -109,7 +110,7 @@ impl Chemistry {
             ((v_delta * self.kappa_delta) * square, (ip3 + self.kappa_delta) * (square + self.k_delta * self.k_delta));
         let lost =
             (self.v_3k * fourth * ip3, (fourth + (self.k_d * self.k_d) * (self.k_d * self.k_d)) * (ip3 + self.k_3));
-        // One division for both fractions: divisions are what these steps spend their time on.
+        // The two fractions share one division, since divisions dominate the time of a step.
         (made.0 * lost.1 - lost.0 * made.1) / (made.1 * lost.1) - self.r_5p * ip3
     }
 

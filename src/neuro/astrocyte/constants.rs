@@ -85,28 +85,28 @@ pub struct Chemistry {
     /// The greatest uptake of calcium by the reticulum's pumps, in µM/s. From De Pittà et al. (2009).
     #[schemars(range(min = 0, max = 1e6))]
     pub v_er: f64,
-    /// The calcium that half saturates those pumps, in µM. From De Pittà et al. (2009).
+    /// The calcium that half saturates the reticulum's pumps, in µM. From De Pittà et al. (2009).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub k_er: f64,
     /// The IP3 receptor's dissociation constant for IP3, in µM. From De Pittà et al. (2009).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub d_1: f64,
-    /// Its dissociation constant for inactivation by calcium, in µM. From De Pittà et al. (2009).
+    /// The IP3 receptor's dissociation constant for inactivation by calcium, in µM. From De Pittà et al. (2009).
     #[schemars(range(min = 0, max = 1e6))]
     pub d_2: f64,
-    /// Its dissociation constant for IP3 when inactivated, in µM. From De Pittà et al. (2009).
+    /// The inactivated IP3 receptor's dissociation constant for IP3, in µM. From De Pittà et al. (2009).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub d_3: f64,
-    /// Its dissociation constant for activation by calcium, in µM. From De Pittà et al. (2009).
+    /// The IP3 receptor's dissociation constant for activation by calcium, in µM. From De Pittà et al. (2009).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub d_5: f64,
-    /// The rate at which calcium inactivates it, in 1/(µM·s). From De Pittà et al. (2009).
+    /// The rate at which calcium inactivates the IP3 receptor, in 1/(µM·s). From De Pittà et al. (2009).
     #[schemars(range(min = 0, max = 1e6))]
     pub a_2: f64,
     /// The greatest removal of calcium where there is no reticulum, in µM/s. From Polykretis et al. (2018).
     #[schemars(range(min = 0, max = 1e6))]
     pub v_bal: f64,
-    /// The calcium that half saturates that removal, in µM. From Polykretis et al. (2018).
+    /// The calcium that half saturates the removal given by `v_bal`, in µM. From Polykretis et al. (2018).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub k_bal: f64,
     /// The rate at which ryanodine receptors leak, in 1/s. Chosen here.
@@ -122,7 +122,7 @@ pub struct Chemistry {
     /// The calcium of the full ryanodine-sensitive store, in µM. Chosen here, as about `c_0` / `c_1`.
     #[schemars(range(min = 0, max = 1e6))]
     pub s_0: f64,
-    /// The time constant with which that store refills, in seconds. Chosen here.
+    /// The time constant with which the ryanodine-sensitive store refills, in seconds. Chosen here.
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub tau_s: f64,
     /// The diffusion coefficient of calcium, in µm²/s. Chosen here, within the measured 38 ± 11.
@@ -179,17 +179,17 @@ pub struct Postsynaptic {
     /// The scale of a slow inward current, in µA/cm². From Polykretis et al. (2018).
     #[schemars(range(min = 0, max = 1e6))]
     pub sic_density: f64,
-    /// The membrane through which it flows, in cm². Chosen here.
+    /// The area of membrane through which a slow inward current flows, in cm². Chosen here.
     #[schemars(range(min = 0, max = 1))]
     pub sic_area: f64,
     /// A peak of calcium must pass this by 1 nM to start a slow inward current, in nM. From Polykretis et al. (2018).
     #[schemars(range(min = 0, max = 1e6))]
     pub sic_offset: f64,
-    /// The time constant with which that current rises, in seconds; shorter than `tau_decay`. From Polykretis et al.
-    /// (2018).
+    /// The time constant with which a slow inward current rises, in seconds; shorter than `tau_decay`. From Polykretis
+    /// et al. (2018).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub tau_rise: f64,
-    /// The time constant with which it decays, in seconds. From Polykretis et al. (2018).
+    /// The time constant with which a slow inward current decays, in seconds. From Polykretis et al. (2018).
     #[schemars(range(min = 1e-6, max = 1e6))]
     pub tau_decay: f64,
     /// A neuron's resistance, in GΩ. From Polykretis et al. (2018).
@@ -214,7 +214,7 @@ pub struct Postsynaptic {
     /// currents give.
     #[schemars(range(min = -1e6, max = 1e6))]
     pub busy_i_basal: f64,
-    /// `i_spread` in that control, in pA. Chosen here.
+    /// `i_spread` in the control behind `synchrony_busy`, in pA. Chosen here.
     #[schemars(range(min = -1e6, max = 1e6))]
     pub busy_i_spread: f64,
 }

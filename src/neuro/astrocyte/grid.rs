@@ -1,7 +1,8 @@
 //! The tree laid out for vector arithmetic.
 //!
-//! All microdomains have one shape, so a row holds the same compartment of eight of them, one in each lane. The soma
-//! and the thick branch fill the first rows. Lanes that are left over compute harmlessly, joined to nothing real.
+//! All microdomains have the same shape, so a row holds the same compartment of eight microdomains, one in each vector
+//! lane. The soma and the thick branch fill the first rows. Unused lanes are computed too, but are coupled to no real
+//! compartment.
 
 use super::lanes::WIDTH;
 use super::tree::{Compartment, Part, THIN_SLICES, TRUNK, Tree};
@@ -23,7 +24,7 @@ pub struct Link<Place> {
 }
 
 pub struct Grid {
-    /// What each row holds. The soma has the equations of the thick branch, and counts as such.
+    /// The part of the cell in each row. The soma has the same equations as the thick branch, and is listed as `Thick`.
     pub parts: Vec<Part>,
     /// The diffusion within the microdomains.
     pub row_links: Vec<Link<usize>>,

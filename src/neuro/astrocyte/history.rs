@@ -1,10 +1,10 @@
-//! What is kept of the astrocyte's state as it runs.
+//! Records the samples and peaks of each compartment during a simulation.
 
 use super::chemistry::Row;
 use super::grid::{Grid, Slot};
 use super::lanes::{Lanes, one_row_at_a_time};
 
-/// What happened in one compartment. Concentrations are in µM.
+/// The time course of one compartment. Concentrations are in µM.
 #[derive(Clone, Debug)]
 pub struct Course {
     /// The concentrations at each sample, from time 0.
@@ -14,7 +14,7 @@ pub struct Course {
     pub peak_calcium: f64,
     pub peak_ip3: f64,
     pub end_calcium: f64,
-    /// The number of steps after which calcium first stood at the height of a wave.
+    /// The step at which calcium first reached the threshold for a wave, if it ever did.
     pub onset_step: Option<usize>,
 }
 
@@ -28,7 +28,7 @@ pub struct History {
 struct Extremes {
     calcium: Lanes,
     ip3: Lanes,
-    /// The steps so far in which the peak of calcium was below the height of a wave.
+    /// The number of steps before calcium first reached the threshold for a wave.
     steps_below: Lanes,
 }
 
@@ -42,7 +42,7 @@ impl History {
         }
     }
 
-    /// Records the state. It is called at time 0, and after every time step.
+    /// Updates the peaks. It is called at time 0, and after every time step.
     #[inline(always)]
     pub fn watch(&mut self, rows: &[Row]) {
         let wave_um = self.wave_um;

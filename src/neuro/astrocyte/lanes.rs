@@ -34,7 +34,7 @@ impl Lanes {
         self.0.iter().fold(false, |any, &value| any | holds(value))
     }
 
-    /// Ends a decay before it reaches subnormal numbers, which are slow.
+    /// Sets tiny values to 0, so that a decay never reaches subnormal numbers, which are slow.
     #[inline(always)]
     pub fn flushed(self) -> Self {
         self.zip(self, |value, _| if value > 1e-30 { value } else { 0.0 })

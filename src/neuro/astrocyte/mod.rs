@@ -1,7 +1,8 @@
 //! The neuron-astrocyte network of Polykretis, Ivanov and Michmizos (2018).
 //!
 //! Synapses release glutamate onto the tips of a branched astrocyte, whose calcium waves send slow inward currents into
-//! the postsynaptic neurons. Nothing feeds back, so the three are computed in that order.
+//! the postsynaptic neurons. Nothing feeds back, so the synapses are computed first, then the astrocyte, then the
+//! neurons.
 
 mod chemistry;
 mod constants;
@@ -40,7 +41,8 @@ pub struct Model {
     pub postsynaptic: Postsynaptic,
 }
 
-/// Synapses and neurons move in ticks, and the astrocyte in steps of several ticks.
+/// The time steps of a simulation. Synapses and neurons advance in short ticks, and the astrocyte in steps of several
+/// ticks.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
     pub tick_s: f64,
@@ -49,9 +51,9 @@ pub struct Timing {
     pub steps: usize,
 }
 
-/// Synapses, and their neurons, are listed microdomain by microdomain.
+/// The results of a simulation. Synapses, and their neurons, are listed microdomain by microdomain.
 pub struct Run {
-    /// What happened in each compartment.
+    /// The time course of each compartment.
     pub courses: Vec<Course>,
     /// For each synapse that had a spike, its number and the highest glutamate from each sample until the next, in µM.
     pub glutamate: Vec<(usize, Vec<f64>)>,
@@ -59,7 +61,7 @@ pub struct Run {
     pub sics: Vec<Vec<Sic>>,
     /// For each neuron, the ticks at which it fired.
     pub spikes: Vec<Vec<usize>>,
-    /// How far calcium still moved by itself when the run began, in µM.
+    /// How much calcium was still changing without input when the run began, in µM.
     pub unrest_um: f64,
 }
 
@@ -152,7 +154,7 @@ struct Astrocyte {
 /// One row of perisynaptic processes.
 struct Tips {
     row: usize,
-    /// The synapse of each lane in use.
+    /// The synapse that each used vector lane serves.
     synapses: Vec<usize>,
     receptors: Receptors,
     /// The calcium before the present step, and what it gained in the step before.
@@ -163,7 +165,8 @@ struct Tips {
 }
 
 impl Tips {
-    /// Takes the calcium after a step, and reports each synapse whose calcium peaked just before it, with the peak.
+    /// Given the calcium after a step, calls `report(synapse, peak)` for each synapse whose calcium peaked in the step
+    /// before.
     #[inline(always)]
     fn find_peaks(&mut self, calcium: Lanes, mut report: impl FnMut(usize, f64)) {
         /// The least rise of calcium that counts as a peak, in µM. Rounding makes far smaller ripples on a plateau.

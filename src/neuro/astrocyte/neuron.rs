@@ -9,7 +9,7 @@ use super::Timing;
 use super::constants::Postsynaptic;
 use super::lanes::{Lanes, WIDTH};
 
-/// Synchrony is measured in this many bins of this width, starting this long before the first slow inward current.
+/// Synchrony is measured in `BINS` bins of `BIN_S`, which start `LEAD_S` before the first slow inward current.
 const BINS: usize = 40;
 const BIN_S: f64 = 0.1;
 const LEAD_S: f64 = 1.0;
@@ -36,7 +36,8 @@ pub struct Firing {
     pub rate_hz: f64,
 }
 
-/// A microdomain's neurons around their first slow inward current, and two controls in the same bins without it.
+/// The firing of a microdomain's neurons around their first slow inward current, and two controls without such
+/// currents. `off` has the same steady current, and `busy` has that of `busy_i_basal`.
 #[derive(Clone, Copy, Debug)]
 pub struct Comparison {
     pub driven: Firing,
@@ -52,7 +53,7 @@ impl Postsynaptic {
         (excess_nm > 1.0 && scale_pa > 0.0).then(|| Sic { tick, amplitude_pa: scale_pa * log(excess_nm) })
     }
 
-    /// The drive of the neuron at this place in its microdomain.
+    /// The input currents of the neuron with the index `place` in its microdomain.
     pub fn drive<'a>(&self, place: usize, sics: &'a [Sic]) -> Drive<'a> {
         Drive { steady_pa: self.i_basal + place as f64 * self.i_spread, sics }
     }

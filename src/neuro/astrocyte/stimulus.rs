@@ -30,7 +30,7 @@ impl Default for Bursts {
 }
 
 impl Bursts {
-    /// The times of one synapse's spikes before `end_ms`. Draws are addressed by the millisecond, so a longer run or
+    /// The times of one synapse's spikes before `end_ms`. Each millisecond has its own random draw, so a longer run or
     /// a further stimulus leaves the other spikes as they were.
     pub fn spikes_ms(&self, start_ms: usize, count: usize, end_ms: usize, draws: Stream) -> Vec<usize> {
         let (chance, mut spikes) = (self.burst_rate_hz / 1000.0, Vec::new());

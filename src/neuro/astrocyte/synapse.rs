@@ -33,7 +33,7 @@ impl Release {
         spikes.iter().map(pulse).collect()
     }
 
-    /// The highest glutamate from each sample until the next. Pulses are too brief to show in samples of their own.
+    /// The highest glutamate from each sample until the next. Pulses are so brief that plain sampling would miss them.
     pub fn envelope(&self, pulses: &[Pulse], timing: &Timing) -> Vec<f64> {
         let (mut pulses, mut last) = (pulses.iter().peekable(), Pulse { tick: 0, glutamate: 0.0 });
         let ticks = timing.steps_per_sample * timing.ticks_per_step;
@@ -47,6 +47,7 @@ impl Release {
         (0..timing.samples()).map(highest).collect()
     }
 
+    /// The glutamate that remains of `pulse` at a later `tick`.
     fn left_of(&self, pulse: Pulse, tick: usize, tick_s: f64) -> f64 {
         pulse.glutamate * exp(-self.omega_c * (tick - pulse.tick) as f64 * tick_s)
     }
@@ -57,7 +58,7 @@ impl Release {
 /// Their equation uses only glutamate to the power [`HILL`], which decays exponentially as glutamate does. So that
 /// power is what is stored, and it is computed anew only at spikes.
 pub struct Receptors {
-    /// The tick, the lane and the level that each pulse sets, the earliest last.
+    /// The pulses still to come, each as its tick, its lane and the level that it sets. The earliest is last.
     waiting: Vec<(usize, usize, f64)>,
     level: Lanes,
     half_tick_decay: f64,
@@ -78,7 +79,7 @@ impl Receptors {
         Self { waiting, level: Lanes::default(), half_tick_decay, anchor: (Lanes::all(1.0), Lanes::all(1.0)) }
     }
 
-    /// The mean production of IP3 over some ticks, in µM/s, with the calcium held.
+    /// The mean production of IP3 over some ticks, in µM/s, with calcium held constant.
     #[inline(always)]
     pub fn produce(&mut self, chemistry: &Chemistry, calcium: Lanes, ticks: std::ops::Range<usize>) -> Lanes {
         if !self.level.any(|level| level > 0.0) && self.waiting.last().is_none_or(|next| next.0 >= ticks.end) {
@@ -98,8 +99,8 @@ impl Receptors {
         scale * bound
     }
 
-    /// `base` to the power [`HILL`]. It changes slowly, and within 1% of the anchor five terms of the binomial series
-    /// are right to 10⁻¹².
+    /// `base` to the power [`HILL`]. The base changes slowly, so within 1% of the anchor the power comes from five
+    /// terms of the binomial series, which are accurate to 10⁻¹².
     #[inline(always)]
     fn power(&mut self, base: Lanes) -> Lanes {
         const TERMS: [f64; 4] = [HILL, (HILL - 1.0) / 2.0, (HILL - 2.0) / 3.0, (HILL - 3.0) / 4.0];

@@ -1,11 +1,12 @@
 //! The astrocyte's shape: a tree of well-mixed rectangles. Lengths are in µm.
 
-/// The length and the width of each slice of the soma. The three narrow slices stand for the half-rings through which a wave fans out into the soma.
+/// The length and the width of each slice of the soma. The three narrow slices stand for the half-rings through which a
+/// wave fans out into the soma.
 const SOMA_SLICES: [(f64, f64); 7] =
     [(5.125, 25.0), (5.125, 25.0), (5.125, 25.0), (5.125, 25.0), (2.5, 23.0), (2.5, 15.0), (2.5, 7.0)];
 const THICK_SLICES: usize = 10;
 pub const THIN_SLICES: usize = 5;
-/// The compartments of the soma and the thick branch, which come first.
+/// The number of compartments in the soma and the thick branch, which come first in the tree.
 pub const TRUNK: usize = SOMA_SLICES.len() + THICK_SLICES;
 /// Where each pair of microdomains is attached: the slice of the thick branch, and the angle at which they are drawn.
 const SEATS: [(usize, f64); 5] = [(9, 30.0), (7, 70.0), (5, 96.0), (3, 118.0), (1, 128.0)];
@@ -27,14 +28,14 @@ pub enum Part {
 pub struct Compartment {
     pub part: Part,
     pub microdomain: Option<usize>,
-    /// Which slice of its branch it is, or which synapse of its microdomain it serves.
+    /// The index of the slice within its branch, or of the synapse within its microdomain.
     pub number: usize,
     pub parent: Option<usize>,
     pub length: f64,
     pub width: f64,
-    /// From the far side of the soma to the compartment's centre, along the tree.
+    /// The distance along the tree from the far side of the soma to the compartment's centre.
     pub distance: f64,
-    /// Where it is drawn. Only lengths and widths enter the equations.
+    /// Where the compartment is drawn. Only lengths and widths enter the equations.
     start: [f64; 2],
     pub end: [f64; 2],
 }
@@ -84,14 +85,15 @@ impl Compartment {
         self.length * self.width
     }
 
-    /// The width over the length of the path between the centres of two neighbours.
+    /// The diffusive coupling to a neighbour: the width of the path between their centres, over its length.
     pub fn coupling(&self, other: &Self) -> f64 {
         1.0 / (self.length / (2.0 * self.width) + other.length / (2.0 * other.width))
     }
 }
 
 impl Tree {
-    /// In each microdomain the processes grow evenly from the first synapse to the last.
+    /// Builds the cell. With a `process_spread`, the perisynaptic processes of a microdomain grow linearly in size from
+    /// the first synapse to the last.
     pub fn new(microdomains: usize, synapses: usize, process_spread: f64) -> Self {
         let mut tree = Self { microdomains, synapses, process_spread, compartments: Vec::new() };
         let mut tip = None;

@@ -5,7 +5,7 @@ pub mod network;
 use super::recording::Recording;
 use super::statistics::{mean, standard_deviation};
 
-/// The limits of the max-interval method.
+/// The thresholds of the max-interval method.
 #[derive(Clone, Copy, Debug)]
 pub struct MaxInterval {
     /// A burst opens at a gap between spikes that is below this.
@@ -50,7 +50,7 @@ impl MaxInterval {
         bursting
     }
 
-    /// Moves each limit so that a time within `slack_s` of it counts as equal to it.
+    /// Moves each threshold so that a time within `slack_s` of it counts as equal to it.
     fn with_slack(self, slack_s: f64) -> Self {
         Self {
             start_gap_s: self.start_gap_s - slack_s,
@@ -62,7 +62,7 @@ impl MaxInterval {
     }
 
     fn find(&self, times_s: &[f64]) -> Vec<Burst> {
-        // Each candidate is the places of its first and last spike.
+        // Each candidate burst is given by the indices of its first and last spike.
         let mut candidates: Vec<(usize, usize)> = Vec::new();
         let mut end = 0;
         for run in times_s.chunk_by(|early, late| late - early <= self.end_gap_s) {
@@ -82,7 +82,8 @@ impl MaxInterval {
     }
 }
 
-/// Where times are whole frames, many gaps equal a limit exactly, and rounding must not decide on which side they fall.
+/// The tolerance for comparing times. Where times are whole frames, many gaps equal a threshold exactly, and rounding
+/// must not decide on which side they fall.
 fn rounding_slack_s(recording: &Recording) -> f64 {
     recording.clock.frame_s.map_or(0.0, |frame_s| 1e-4 * frame_s)
 }
@@ -102,7 +103,7 @@ impl Bursting {
         self.bursts.iter().map(|burst| burst.spikes).sum::<usize>() as f64 / self.spikes as f64
     }
 
-    /// The mean, over the bursts that last any time, of their spikes over their duration.
+    /// The mean of spikes over duration, among the bursts whose duration is above 0.
     pub fn rate_in_bursts_hz(&self) -> f64 {
         let rates_hz = self.bursts.iter().map(|burst| burst.spikes as f64 / burst.duration_s());
         mean(&rates_hz.filter(|rate_hz| rate_hz.is_finite()).collect::<Vec<_>>())

@@ -18,15 +18,16 @@ pub struct NetworkSpike {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct NetworkBurst {
-    /// It stops just after its last spike, so that it holds that spike.
+    /// The interval stops just after the burst's last spike, so that it includes that spike.
     pub interval: Interval,
-    /// The neurons that are in a burst at any time during it.
+    /// The number of neurons that burst at any time in the interval.
     pub neurons: usize,
-    /// The spikes of all neurons during it.
+    /// The number of spikes of all neurons in the interval.
     pub spikes: usize,
 }
 
-/// The runs of bins with spikes in which, at the peak, more than `threshold` neurons are active.
+/// Finds network spikes: runs of consecutive bins with spikes in which, at the peak, more than `threshold` neurons are
+/// active.
 pub fn network_spikes(recording: &Recording, bin_s: f64, threshold: usize) -> Vec<NetworkSpike> {
     let mut trains: Vec<_> = (0..recording.trains.len()).map(|neuron| recording.times_by_interval(neuron)).collect();
     let mut found = Vec::new();

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::morphology::{Morphology, Part, Point, frustum_area};
 
-/// A run shorter than this, in µm, is a repeated point and gets no compartment.
+/// An unbranched run of points that is shorter than this, in µm, is taken for a repeated point and gets no compartment.
 const SHORTEST_RUN: f64 = 1e-4;
 
 /// A compartment or, with no area, the junction at which runs meet.
@@ -13,7 +13,7 @@ pub struct Node {
     pub part: Part,
     /// The area of its membrane, in µm².
     pub area: f64,
-    /// From the soma to the node's centre along the neurite, in µm.
+    /// The distance along the neurite from the soma to the node's centre, in µm.
     pub distance: f64,
     /// The traced point that lies nearest to the node's centre along the neurite.
     pub position: [f64; 3],
@@ -22,7 +22,7 @@ pub struct Node {
     pub coupling: f64,
 }
 
-/// The soma comes first, and parents come before their children.
+/// The tree of compartments. The soma comes first, and parents come before their children.
 pub struct Cable {
     pub nodes: Vec<Node>,
 }
@@ -183,8 +183,8 @@ impl Solver {
         }
     }
 
-    /// Given each node's conductance to ground (µS) and the current fed into it (nA), leaves its voltage (mV) in
-    /// `values`. `conductances` is used up.
+    /// Solves for the voltages. On entry `conductances` holds each node's conductance to ground (µS), and `values` the
+    /// current fed into it (nA). On return `values` holds its voltage (mV), and `conductances` is overwritten.
     #[inline(always)]
     pub fn solve(&self, conductances: &mut [f64], values: &mut [f64]) {
         let count = self.parents.len();
@@ -195,7 +195,8 @@ impl Solver {
             let (conductance, current) = (conductances[node], values[node]);
             let resistance = 1.0 / (conductance + couplings[node]);
             let share = couplings[node] * resistance;
-            // The subtree, seen through its coupling. Nothing is subtracted, so very short runs lose no precision.
+            // The parent takes on the subtree's equivalent conductance and current. Nothing is subtracted, so very
+            // short runs lose no precision.
             conductances[parent] += share * conductance;
             values[parent] += share * current;
             (conductances[node], values[node]) = (share, current * resistance);

@@ -1,10 +1,11 @@
-//! Everything that depends on the voltage alone, tabulated. Units are mV and ms.
+//! A lookup table of the gates' steady states and rates at each voltage. Units are mV and ms.
 //!
 //! The kinetics are those of Migliore's hippocampal models (ModelDB 55035 and 101629) at 35 °C.
 
 use libm::{exp, expm1, pow};
 
-/// The places in a [`Gates`]. The last four are plain functions of the voltage, kept as gates that follow it at once.
+/// The indices into [`Gates`]. The last four are plain functions of the voltage, stored as gates with a time constant
+/// of 0.
 pub mod gate {
     pub const SODIUM_M: usize = 0;
     pub const SODIUM_H: usize = 1;
@@ -25,7 +26,7 @@ pub mod gate {
     pub const INWARD_SLOPE: usize = 14;
 }
 
-/// One vector register of single-precision numbers.
+/// The number of single-precision values in one vector register.
 pub const WIDTH: usize = 16;
 pub type Gates = [f32; WIDTH];
 
@@ -37,7 +38,7 @@ const ROWS_PER_MV: f32 = ROWS as f32 / (2.0 * REACH_MV);
 #[repr(align(64))]
 struct Row {
     steady: Gates,
-    /// How much of the way to `steady` a gate goes in one time step.
+    /// The fraction of the way to `steady` that a gate goes in one time step.
     pace: Gates,
 }
 
@@ -45,7 +46,7 @@ pub struct Kinetics {
     rows: Vec<Row>,
 }
 
-/// A voltage's place in the table.
+/// A voltage's position in the table: the row below it, and the fraction of the way to the next row.
 #[derive(Clone, Copy)]
 pub struct Place {
     pub row: u32,

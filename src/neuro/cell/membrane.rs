@@ -31,7 +31,7 @@ pub struct Patch {
     calcium: Each,
     activated_gate: Each,
     slow_gate: Each,
-    /// The open calcium channels of the step just taken, in S/cm².
+    /// The conductance of the calcium channels that were open in the step just taken, in S/cm².
     permeability: Each,
     densities: Densities,
     /// The currents at rest, which the leak and the calcium pump balance.
@@ -60,7 +60,7 @@ pub struct Membrane {
     kinetics: Kinetics,
     dt_ms: f32,
     leak: f64,
-    /// The capacitance over the time step.
+    /// The capacitance divided by the time step.
     charging: f64,
 }
 
@@ -136,7 +136,7 @@ pub fn advance(membrane: &Membrane, patch: &mut Patch, conductances: &mut [f64; 
         patch.activated_gate[lane] = membrane.relaxed(patch.activated_gate[lane], activated_rates(calcium, gates));
         patch.slow_gate[lane] = membrane.relaxed(patch.slow_gate[lane], slow_rates(calcium));
         let flow = patch.flow(lane, voltages[lane], gates);
-        // The calcium that entered during the step just taken: its channels, at the voltage that it ended on.
+        // The calcium current of the step just taken uses that step's open channels and its final voltage.
         let calcium_current = std::mem::replace(&mut patch.permeability[lane], flow.permeability) * flow.calcium_force;
         let entry = CALCIUM_PER_CURRENT * (patch.rest_calcium_current[lane] - calcium_current);
         let change = entry + (REST_CALCIUM - calcium) * (1.0 / CALCIUM_TAU_MS);

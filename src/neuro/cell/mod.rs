@@ -22,7 +22,7 @@ pub use synapse::Synapse;
 /// A spike is an upward crossing of this voltage in the soma.
 const SPIKE_MV: f64 = 0.0;
 
-/// When things happen, in time steps.
+/// The start and end of the injected current, the length of the run and the sampling interval, all in time steps.
 #[derive(Clone, Copy, Debug)]
 pub struct Protocol {
     pub current_on: usize,
@@ -46,17 +46,17 @@ pub struct Cell {
     dendrite_shares: Vec<[f64; WIDTH]>,
 }
 
-/// Voltages are in mV, and those of the dendrites are their mean by area, or NaN if there are none.
+/// The result of one run. Voltages are in mV. That of the dendrites is their mean by area, or NaN if there are none.
 #[derive(Clone, Debug)]
 pub struct Response {
-    /// The number of steps after which each spike had begun.
+    /// The time step at which each spike crossed `SPIKE_MV`.
     pub spike_steps: Vec<usize>,
     pub peak_mv: f64,
     pub lowest_mv: f64,
     /// The soma's voltage as the current ends.
     pub end_mv: f64,
     pub dendrites_peak_mv: f64,
-    /// The soma and the dendrites at each sample, from time 0.
+    /// The voltages of the soma and of the dendrites at each sample, from time 0.
     pub samples: Vec<[f64; 2]>,
     /// The samples of each of the cell's probes.
     pub probed: Vec<Vec<f64>>,

@@ -20,7 +20,7 @@ pub struct Point {
     pub parent: usize,
 }
 
-/// The first point belongs to the soma, and so does the parent of every other point of the soma.
+/// A tree of points. The first point belongs to the soma, and so does the parent of every other point of the soma.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Morphology {
     pub points: Vec<Point>,

@@ -5,10 +5,10 @@ use crate::neuro::random::Stream;
 
 const SOMA_RADIUS: f64 = 9.0;
 const TRUNK_STRETCHES: usize = 18;
-/// How much thinner each daughter of a fork is.
+/// The radius of each daughter of a fork, as a share of its parent's.
 const FORK_TAPER: f64 = 0.75;
 
-/// Where a branch grows from, and toward where, in degrees from the x axis.
+/// The point from which a branch grows, and its direction in degrees from the x axis.
 #[derive(Clone, Copy)]
 struct Bud {
     point: usize,

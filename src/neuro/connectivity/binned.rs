@@ -1,4 +1,4 @@
-//! A recording cut into frames, in such a way that no lag can reach across a gap.
+//! A recording binned into frames, with empty frames between its intervals so that no lag reaches across a gap.
 
 use std::ops::Range;
 
@@ -9,13 +9,14 @@ use crate::neuro::intervals::Interval;
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Bins, Raster, Recording};
 
-/// Each gap becomes this many empty frames, which is more than any method looks back. Empty frames cost nothing.
+/// Each gap in the recording becomes this many empty frames, which is more than the longest lag of any method. The
+/// raster is sparse, so empty frames cost nothing.
 pub const GAP_FRAMES: usize = 8192;
 
 /// The spike counts of a recording, frame by frame.
 pub struct Binned {
     pub raster: Raster,
-    /// The frames that stand for recorded time, with one range for each interval of the recording.
+    /// The frames of recorded time, as opposed to the padding of gaps. There is one range for each interval.
     pub recorded: FrameSet,
     bins: Bins,
 }
@@ -36,12 +37,12 @@ impl Binned {
         self.bins.bin_s
     }
 
-    /// The frame that holds `time_s`, if a whole frame does.
+    /// The frame that contains `time_s`, or `None` if that time lies in no whole frame.
     pub fn frame(&self, time_s: f64) -> Option<usize> {
         self.bins.bin(time_s).map(|bin| bin + GAP_FRAMES * self.bins.interval_of(bin))
     }
 
-    /// The stretches of time for which some of the recorded frames stand.
+    /// Converts a set of recorded frames back to intervals of time.
     pub fn intervals(&self, frames: &FrameSet) -> Vec<Interval> {
         let interval = |range: &Range<usize>| {
             let start_s = self.bins.start_s(range.start - GAP_FRAMES * self.recorded.range_of(range.start));
@@ -67,7 +68,7 @@ impl Binned {
         self.with_counts(self.raster.counts.iter().enumerate().map(shift).collect())
     }
 
-    /// Where [`Self::shifted`] puts a recorded frame of one neuron.
+    /// The frame to which the circular shift of [`Self::shifted`] moves one recorded frame of a neuron.
     pub fn shifted_frame(&self, stream: Stream, neuron: usize, frame: usize) -> usize {
         let interval = self.recorded.range_of(frame);
         let range = &self.recorded.ranges()[interval];

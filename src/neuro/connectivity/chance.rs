@@ -1,16 +1,17 @@
-//! How far chance moves the number of coincidences of two trains, judged from how each clumps in time.
+//! The SD and skewness of the number of coincidences of two independent trains, estimated from how bursty each is.
 //!
-//! Two neurons that burst rarely have almost no coincidences at nearly every shift, and very many at a few. A hundred
-//! surrogates would not show those few, but the moments of the two trains foretell them.
+//! Two neurons that burst rarely have almost no coincidences at nearly every circular shift, and very many at a few. A
+//! hundred surrogates would miss those few shifts, but the moments of the two trains predict the long tail.
 
 use rayon::prelude::*;
 
 use super::binned::Binned;
 
-/// The widest block is this share of the longest interval. A shift within the interval hardly moves a wider one.
+/// The widest block is the longest interval divided by this number. A circular shift within the interval would hardly
+/// move a wider block.
 const WIDEST_SHARE: usize = 8;
 
-/// The spread of a pair's weight among independent trains.
+/// The SD and skewness that a pair's weight would have if the two trains were independent.
 #[derive(Clone, Copy, Debug)]
 pub struct Chance {
     pub sd: f64,
@@ -20,12 +21,12 @@ pub struct Chance {
 /// The moments of each neuron's activity in blocks of 1, 2, 4 and more frames.
 pub struct Clumping {
     frames: f64,
-    /// By neuron and then by width: the variance and the third central moment of a block's sum.
+    /// The variance and the third central moment of a block's sum, indexed by neuron and then by block width.
     moments: Vec<Vec<[f64; 2]>>,
 }
 
 impl Clumping {
-    /// `value` says what a frame with a given number of spikes counts for.
+    /// `value` maps a frame's number of spikes to what the method counts: the number itself, or 1 for an active frame.
     pub fn new(binned: &Binned, value: fn(u32) -> f64) -> Self {
         let frames = binned.recorded.count() as f64;
         let longest = binned.recorded.ranges().iter().map(|range| range.len()).max().unwrap_or(0);
@@ -52,10 +53,11 @@ impl Clumping {
         if norm > 0.0 { norm.recip() } else { 0.0 }
     }
 
-    /// The spread of a weight to which each coincidence adds `weight_of_one`.
+    /// The null SD and skewness of a pair's weight, if each coincidence adds `weight_of_one` to that weight.
     ///
-    /// If the blocks of one width were independent, the cumulants of the coincidences would be products of the two
-    /// neurons' moments. Each width sees only the clumps of about its own size, so the largest estimate is the best.
+    /// If the blocks of one width were independent, the cumulants of the coincidence count would be products of the two
+    /// neurons' moments. A width captures only the bursts of about its own length, so the largest estimate over all
+    /// widths is used.
     pub fn chance(&self, first: usize, second: usize, weight_of_one: f64) -> Chance {
         let (mut variance, mut third, mut clump, mut width) = (0.0f64, 0.0, 0.0, 1.0);
         for (own, other) in self.moments[first].iter().zip(&self.moments[second]) {

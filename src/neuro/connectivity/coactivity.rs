@@ -1,4 +1,5 @@
-//! The methods that weigh how much two neurons are active together: those on frames, and `sttc`.
+//! The methods that measure how often two neurons are active together (those on binned counts, and `sttc`), and their
+//! tests against circular shifts.
 
 use std::borrow::Cow;
 
@@ -12,10 +13,11 @@ use super::{Estimator, Method, Progress, surrogates, tiling};
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Neurons, Recording};
 
-/// Whether a network beats chance is judged on about this many neurons, since pairs grow with the square of it.
+/// The check of whether a network beats chance uses a sample of at most this many neurons, since its cost grows with
+/// the square of their number.
 const SAMPLED_NEURONS: usize = 200;
 
-/// A method, with the spikes in the form in which it takes them.
+/// A method together with its input: binned counts, or spike times for `sttc`.
 pub struct Coactivity<'a> {
     pub estimator: &'a Estimator,
     pub spikes: Spikes<'a>,
@@ -26,7 +28,7 @@ pub enum Spikes<'a> {
     Times(Cow<'a, Recording>),
 }
 
-/// Gives the weights of the trains after the circular shifts that a stream draws.
+/// Makes one surrogate, with circular shifts drawn from the given stream, and returns the weights of its pairs.
 type Surrogates<'a> = Box<dyn Fn(Stream) -> Result<Square<f64>> + 'a>;
 
 impl Coactivity<'_> {
@@ -37,7 +39,7 @@ impl Coactivity<'_> {
         }
     }
 
-    /// The chance of each of `weights`, or a greater one, among independent trains. It is judged from `count` surrogates.
+    /// The one-sided p-value of each of `weights` against independent trains, estimated from `count` surrogates.
     pub fn p_values(
         &self,
         weights: &Square<f64>,
@@ -90,7 +92,7 @@ impl Coactivity<'_> {
         }
     }
 
-    /// The same method on evenly spaced neurons.
+    /// The same method on at most `SAMPLED_NEURONS` evenly spaced neurons.
     fn sample(&self) -> Coactivity<'_> {
         let among = |all: usize| (0..all).step_by(all.div_ceil(SAMPLED_NEURONS).max(1)).collect::<Vec<_>>();
         let spikes = match &self.spikes {
@@ -105,6 +107,7 @@ impl Coactivity<'_> {
         Coactivity { estimator: self.estimator, spikes }
     }
 
+    /// A function that gives the null SD and skewness of any pair's weight.
     fn chance(&self) -> Result<Box<dyn Fn(usize, usize) -> Chance + Sync>> {
         let method = self.estimator.method;
         let clumping = match &self.spikes {

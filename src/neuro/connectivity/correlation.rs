@@ -1,4 +1,5 @@
-//! Correlations of spike counts, summed over spikes and never over empty frames.
+//! Pearson and Spearman correlations of spike counts. The sums visit only frames with spikes, so narrow bins cost
+//! nothing.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -7,7 +8,7 @@ use super::frames::{FrameSet, Timeline};
 use super::square::Square;
 use crate::neuro::recording::Raster;
 
-/// What is correlated.
+/// Whether the counts themselves are correlated (Pearson) or their mid-ranks (Spearman).
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scale {
     Counts,
@@ -47,9 +48,9 @@ pub fn is_constant(counts: &[(u32, u32)], frames: usize) -> bool {
     counts.is_empty() || (counts.len() == frames && counts.iter().all(|&(_, count)| count == counts[0].1))
 }
 
-/// One neuron's values, shifted so that an empty frame is 0.
+/// One neuron's counts or ranks, offset so that an empty frame has the value 0 and need not be stored.
 struct Series {
-    /// The value of each number of spikes.
+    /// Maps a frame's number of spikes to the value that is correlated.
     levels: BTreeMap<u32, f64>,
     values: Vec<(usize, f64)>,
     mean: f64,
@@ -80,7 +81,8 @@ impl Series {
     }
 }
 
-/// The pairs of used frames that lie `lag` apart, with each neuron's sum over their early and their late frames.
+/// The number of pairs of used frames that lie `lag` apart, and each neuron's sum over the earlier and over the later
+/// frames of those pairs. They are needed to centre a lagged product.
 struct Overlap {
     lag: usize,
     pairs: f64,

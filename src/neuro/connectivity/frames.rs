@@ -1,4 +1,4 @@
-//! Sets of frames, the folds that are made of them, and a raster looked up by frame.
+//! Sets of frames, the folds of a cross-validation, and an index from each frame to the neurons active in it.
 
 use std::ops::Range;
 
@@ -26,7 +26,7 @@ impl FrameSet {
         self.0.iter().map(Range::len).sum()
     }
 
-    /// The number of the range that holds `frame`, or else of the first one after it.
+    /// The index of the range that contains `frame`, or else of the first range after it.
     pub fn range_of(&self, frame: usize) -> usize {
         self.0.partition_point(|range| range.end <= frame)
     }
@@ -35,19 +35,19 @@ impl FrameSet {
         self.0.get(self.range_of(frame)).is_some_and(|range| range.contains(&frame))
     }
 
-    /// How many of its frames are followed, `lag` later, by another of them.
+    /// The number of frames f for which both f and f + `lag` are in the set.
     pub fn pairs_at(&self, lag: usize) -> usize {
         self.0.iter().flat_map(|early| self.within(early.start + lag..early.end + lag)).map(|range| range.len()).sum()
     }
 
-    /// The parts of its ranges that lie within `limits`.
+    /// The parts of the set's ranges that lie within `limits`.
     fn within(&self, limits: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let overlapping =
             self.0[self.range_of(limits.start)..].iter().take_while(move |range| range.start < limits.end);
         overlapping.map(move |range| range.start.max(limits.start)..range.end.min(limits.end))
     }
 
-    /// The frame that has `rank` of these frames before it. If there is none, it gives the end of the last range.
+    /// The frame at position `rank` in the set, counted from 0. Past the last frame it gives the end of the last range.
     fn nth(&self, mut rank: usize) -> usize {
         for range in &self.0 {
             if rank < range.len() {
@@ -58,13 +58,13 @@ impl FrameSet {
         self.0.last().map_or(0, |last| last.end)
     }
 
-    /// In how many of these frames a neuron is active.
+    /// The number of frames of the set in which a neuron is active, given that neuron's row of a raster.
     pub fn active_count(&self, counts: &[(u32, u32)]) -> usize {
         let before = |limit: usize| counts.partition_point(|&(frame, _)| (frame as usize) < limit);
         self.0.iter().map(|range| before(range.end) - before(range.start)).sum()
     }
 
-    /// The raster with every other frame emptied.
+    /// A copy of the raster without the spikes that lie outside the set.
     pub fn keep(&self, raster: &Raster) -> Raster {
         let kept = |counts: &Vec<(u32, u32)>| {
             counts.iter().copied().filter(|&(frame, _)| self.contains(frame as usize)).collect()
@@ -73,7 +73,8 @@ impl FrameSet {
     }
 }
 
-/// The recorded frames, cut into blocks of equal size. Fold f, from 0, tests the blocks from f on, wrapping round.
+/// The recorded frames, cut into blocks of equal size. Fold f, counted from 0, tests `test_blocks` consecutive blocks
+/// from block f on, wrapping round at the end, and trains on the rest.
 #[derive(Clone, Debug)]
 pub struct Folds {
     recorded: FrameSet,
@@ -113,6 +114,7 @@ impl Folds {
         self.run((fold + self.test_blocks) % self.blocks, self.blocks - self.test_blocks)
     }
 
+    /// The frames of `length` consecutive blocks from block `first` on, wrapping round at the end.
     fn run(&self, first: usize, length: usize) -> FrameSet {
         let start = |block: usize| self.start(block);
         let end = first + length;
@@ -121,9 +123,9 @@ impl Folds {
     }
 }
 
-/// Who is active in each frame. Its size follows the number of spikes, however fine the frames are.
+/// The neurons that are active in each frame. Its memory grows with the number of spikes, not of frames.
 pub struct Timeline<T> {
-    /// Frames that differ only in this many low bits share a bucket.
+    /// Entries are grouped in buckets of 2^`shift` frames, so that there are not many more buckets than entries.
     shift: u32,
     bucket_starts: Vec<usize>,
     /// In order of frame, and then of neuron.
@@ -135,7 +137,8 @@ impl<T: Copy + Default> Timeline<T> {
     pub fn new(raster: &Raster, entry: impl Fn(usize, u32) -> T) -> Self {
         let total: usize = raster.counts.iter().map(Vec::len).sum();
         let shift = (raster.frames / (2 * total + 1)).max(1).ilog2();
-        // Filling a bucket moves its cursor to the next one's start, so the cursors are kept one place late.
+        // This is a counting sort. Filling a bucket advances its cursor to the next bucket's start, so the cursors are
+        // stored one index later, and end up as the starts of the buckets.
         let mut cursors = vec![0; (raster.frames >> shift) + 3];
         for &(frame, _) in raster.counts.iter().flatten() {
             cursors[(frame >> shift) as usize + 2] += 1;
@@ -162,7 +165,7 @@ impl<T: Copy + Default> Timeline<T> {
         self.entries[self.place(frame)..self.place(frame + 1)].iter().map(|&(_, entry)| entry)
     }
 
-    /// Those of `frames` that have entries.
+    /// The frames within `frames` in which any neuron is active.
     pub fn active_frames(&self, frames: Range<usize>) -> impl Iterator<Item = usize> {
         let entries = &self.entries[self.place(frames.start)..self.place(frames.end)];
         entries.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0 as usize)

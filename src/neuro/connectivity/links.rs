@@ -1,4 +1,4 @@
-//! Sets of links, a bit for each ordered pair, so that one instruction joins or counts 64 of them.
+//! Sets of links as bit matrices, with a bit for each ordered pair, so that one instruction handles 64 pairs.
 
 use std::cmp::Reverse;
 
@@ -31,7 +31,8 @@ impl Links {
         ranked.sort_by_key(|&neuron| Reverse(factors[neuron]));
         let level = cut.level();
         let product = |source: usize, target: usize| (factors[source] * factors[target]) as f64;
-        // A larger source is above the cut with all the targets that a smaller one is.
+        // Sources are visited from the smallest factor up. Each is above the cutoff with all the targets of the one
+        // before, and perhaps with more.
         let (mut targets, mut above) = (vec![0; links.words_per_row], 0);
         for &source in ranked.iter().rev() {
             while above < ranked.len() && product(source, ranked[above]) > level {
@@ -51,7 +52,7 @@ impl Links {
         links
     }
 
-    /// Links each of `sources` to each of `targets`. `scratch` is only there to be reused.
+    /// Links each of `sources` to each of `targets`. `scratch` is a buffer that the caller reuses to save allocations.
     pub fn join(&mut self, sources: impl Iterator<Item = usize>, targets: &[usize], scratch: &mut Vec<u64>) {
         if 4 * targets.len() < self.words_per_row {
             return sources.for_each(|source| targets.iter().for_each(|&target| set(self.row_mut(source), target)));
@@ -70,6 +71,7 @@ impl Links {
         self.count_shared(self)
     }
 
+    /// The number of links between different neurons that are in both sets.
     pub fn count_shared(&self, other: &Self) -> usize {
         let shared = |word: usize| self.words[word] & other.words[word];
         let has_itself = |&neuron: &usize| shared(neuron * self.words_per_row + neuron / 64) >> (neuron % 64) & 1 == 1;

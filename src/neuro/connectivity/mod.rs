@@ -32,7 +32,7 @@ use square::Square;
 
 use crate::neuro::recording::Raster;
 
-/// Is told how much of some work is done, from 0 to 1.
+/// A callback that receives the fraction of the work that is done, from 0 to 1.
 pub type Progress<'a> = &'a (dyn Fn(f64) + Sync);
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
@@ -46,11 +46,11 @@ pub enum Method {
     Merged,
     /// The correlation of the two neurons' spike counts.
     Pearson,
-    /// The correlation of the ranks of their spike counts.
+    /// The rank correlation of the two neurons' spike counts.
     Spearman,
     /// The largest correlation of the source with the target 1 to `max_lag` frames later.
     CrossCorrelation,
-    /// The product of their numbers of active frames: a control that knows nothing of timing.
+    /// The product of the two neurons' numbers of active frames: a control that ignores spike timing.
     FiringRate,
     /// The evidence for a synapse in the cross-correlogram, with its sign and delay. It needs spike times that are good
     /// to about a millisecond.
@@ -66,7 +66,8 @@ pub enum Method {
 }
 
 impl Method {
-    /// For the three counting strategies, the lags that they count, in frames.
+    /// The lags, in frames, at which a method counts coincidences. Only the three strategies of Zhang, Zeng and Xu
+    /// (2015) do so, and any other method gives `None`.
     pub fn strategy_lags(self) -> Option<&'static [usize]> {
         match self {
             Self::TimeOrdered => Some(&[1]),
@@ -76,7 +77,7 @@ impl Method {
         }
     }
 
-    /// Whether the weight is a correlation in which each spike of a frame counts.
+    /// Whether the weight is a correlation of spike counts, so that every spike in a frame adds to it.
     fn correlates_counts(self) -> bool {
         matches!(self, Self::Pearson | Self::CrossCorrelation | Self::PartialCorrelation)
     }

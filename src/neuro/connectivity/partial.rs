@@ -8,7 +8,8 @@ use super::Progress;
 use super::square::Square;
 use crate::neuro::recording::ordered_pairs;
 
-/// The width of the panels in which the matrix is inverted. It is fixed, so that threads cannot change the sums.
+/// The matrix is inverted in panels of this many columns. The width is fixed, so that the sums do not depend on the
+/// number of threads.
 const PANEL: usize = 128;
 
 /// Turns correlations into partial correlations, in place, with `regularization` added to the diagonal.
@@ -28,7 +29,8 @@ pub fn from_correlations(mut matrix: Square<f64>, regularization: f64, progress:
     Ok(matrix)
 }
 
-/// Inverts a positive definite matrix in place by block Gauss-Jordan elimination, nearly all of it matrix products.
+/// Inverts a matrix in place by block Gauss-Jordan elimination, whose work is nearly all matrix products. It gives
+/// `None` if the matrix is not positive definite.
 pub(super) fn invert(values: &mut [f64], size: usize, progress: Progress) -> Option<()> {
     for start in (0..size).step_by(PANEL) {
         let width = PANEL.min(size - start);

@@ -1,9 +1,9 @@
-//! Which neurons can reach which, and through how weak a link.
+//! Which neurons have a path to which, and the weakest link of the strongest such path.
 
 type Pair = (usize, usize);
 
-/// Adds `edges` one by one, and tells `joined` of each pair as it gains its first path, with the edge that completed
-/// it. If the edges come strongest first, that edge is the weakest link of the pair's strongest path.
+/// Adds `edges` one by one, and calls `joined(pair, edge)` when an edge completes the first path of a pair. If the
+/// edges come strongest first, that edge is the weakest link of the pair's strongest path.
 pub fn widest_paths(neurons: usize, edges: impl IntoIterator<Item = Pair>, mut joined: impl FnMut(Pair, Pair)) {
     let has = |set: &[u64], neuron: usize| set[neuron / 64] >> (neuron % 64) & 1 == 1;
     let mut reached = vec![vec![0u64; neurons.div_ceil(64)]; neurons];

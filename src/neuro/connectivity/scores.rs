@@ -21,16 +21,16 @@ pub enum Question {
     ReachableLoops,
 }
 
-/// A network's word on every ordered pair.
+/// The weight and the verdict of a network for every ordered pair.
 pub struct Network {
     /// NaN for a pair that is absent or untested.
     pub weights: Square<f64>,
     pub linked: Square<bool>,
-    /// The pairs of which it says that it does not know. In a reference, they are not scored.
+    /// The pairs whose `linked` is null. If the network is the reference, they are not scored.
     pub unknown: Square<bool>,
     /// The pairs whose weight is the size of an inhibitory effect.
     pub inhibitory: Square<bool>,
-    /// The pairs that the method itself calls loops, if it says.
+    /// The pairs that the method marks as lying on a loop, if its table has a `loop` column.
     pub loops: Option<Square<bool>>,
 }
 
@@ -50,6 +50,7 @@ impl Network {
         reachable
     }
 
+    /// For each pair, the weight of the weakest link on its strongest path, or NaN if it has no path.
     fn path_weights(&self) -> Square<f64> {
         let size = self.weights.size();
         let mut edges: Vec<(usize, usize)> = ordered_pairs(size).filter(|&pair| !self.weights[pair].is_nan()).collect();
@@ -60,17 +61,18 @@ impl Network {
     }
 }
 
-/// The answers so far, beside the truth.
+/// The confusion matrix and the weights of all the pairs that have been compared so far.
 #[derive(Default)]
 pub struct Tally {
-    /// Indexed by the truth and then by the answer.
+    /// The number of pairs, indexed by the reference's verdict and then by the network's.
     counts: [[usize; 2]; 2],
-    /// The weights of the false and of the true pairs. Those without one rank last, and are only counted.
+    /// The weights of the pairs that are false in the reference, and of those that are true. Pairs without a weight
+    /// rank last, and appear only in `counts`.
     ranked: [Vec<f64>; 2],
     moments: Moments,
 }
 
-/// An undefined score is NaN.
+/// The scores of a network against its reference. An undefined score is NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct Scores {
     pub true_positives: usize,
@@ -121,6 +123,8 @@ impl Tally {
         }
     }
 
+    /// Adds unordered pairs. Each counts as true if both of its directions are, and ranks by the weaker of its two
+    /// weights.
     fn add_both_ways(
         &mut self,
         pairs: impl Iterator<Item = (usize, usize)>,
@@ -198,7 +202,7 @@ impl Scores {
     }
 }
 
-/// The running sums of Pearson's correlation (Welford), so that pooling keeps no weights.
+/// The running sums for Pearson's correlation (Welford's method), so that pooled networks need not be kept in memory.
 #[derive(Default)]
 struct Moments {
     count: f64,

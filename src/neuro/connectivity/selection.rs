@@ -3,15 +3,16 @@
 use super::square::{Square, pair_count};
 use crate::neuro::recording::ordered_pairs;
 
-/// The line between the pairs that are kept and the rest. Shown every pair once, the source slowest, it gives ties to
-/// the lower source and then the lower target.
+/// The cutoff that keeps an exact number of pairs: all above `level`, and the first `ties_left` that equal it.
+///
+/// Call [`Self::keeps`] once for each pair, in order of source and then of target. Ties then go to the earlier pair.
 pub struct Cut {
     level: f64,
     ties_left: usize,
 }
 
 impl Cut {
-    /// The cut that keeps `count` of `levels`, or all if there are fewer.
+    /// The cutoff that keeps the `count` largest of `levels`, or all if there are fewer.
     fn of_levels(mut levels: Vec<f64>, count: usize) -> Self {
         let Some(last) = count.min(levels.len()).checked_sub(1) else {
             return Self { level: f64::INFINITY, ties_left: 0 };
@@ -20,7 +21,8 @@ impl Cut {
         Self { level, ties_left: 1 + above.iter().filter(|&&other| other == level).count() }
     }
 
-    /// The cut that keeps the `count` largest products of two different neurons' `factors`, found without forming them.
+    /// The cutoff that keeps the `count` largest products of two different neurons' `factors`. It is found by
+    /// bisection, without forming all the products.
     pub fn of_products(factors: &[usize], count: usize) -> Self {
         let mut sorted = factors.to_vec();
         sorted.sort_unstable();
@@ -59,12 +61,12 @@ impl Cut {
     }
 }
 
-/// A weight to 12 decimals, so that rounding errors do not decide between equals.
+/// A weight as a whole number of units of 10⁻¹², so that weights which differ only by rounding errors compare as equal.
 pub fn level(weight: f64) -> f64 {
     (weight * 1e12).round_ties_even()
 }
 
-/// The `count` pairs of largest weight, the source slowest. An untested pair is never among them.
+/// The `count` pairs of largest weight, in order of source and then of target. An untested pair is never among them.
 pub fn strongest(weights: &Square<f64>, count: usize) -> impl Iterator<Item = (usize, usize)> {
     let mut levels = Vec::with_capacity(pair_count(weights.size()));
     weights.off_diagonal().filter(|weight| !weight.is_nan()).for_each(|weight| levels.push(level(weight)));

@@ -1,7 +1,7 @@
-//! Circular shifts of spike times that keep them on the clock which sampled them.
+//! Circular shifts of spike times by whole ticks of the clock that sampled them.
 //!
-//! Times that are whole frames coincide far more often than times in between do. Shifts by any amount would therefore
-//! make every pair of an imaged recording look linked.
+//! Spike times that lie on a grid of frames coincide far more often than continuous times do. A shift by an arbitrary
+//! amount would take them off the grid, and every pair of an imaged recording would then beat its surrogates.
 
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Recording, Train};
@@ -11,7 +11,8 @@ const SHORTEST_TICK_S: f64 = 1e-6;
 
 /// The ticks of a recording's clock, inferred from its spike times.
 pub struct Ticks {
-    /// For each interval: its start, the distinct times of its spikes and its stop, each with its number of ticks.
+    /// For each interval, the times whose tick is known: its start, its distinct spike times and its stop. Each comes
+    /// with the number of ticks since the start.
     known: Vec<Vec<(f64, u64)>>,
 }
 
@@ -63,7 +64,7 @@ impl Ticks {
     }
 }
 
-/// The time of a tick, on the straight line between the known ticks around it.
+/// The time of a tick, interpolated linearly between the known ticks around it.
 fn time_of(tick: u64, known: &[(f64, u64)], stop: (f64, u64)) -> f64 {
     let place = known.partition_point(|other| other.1 <= tick);
     let (before, after) = (known[place - 1], known.get(place).copied().unwrap_or(stop));

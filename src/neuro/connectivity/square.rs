@@ -52,7 +52,7 @@ impl<T: Copy + Send + Sync> Square<T> {
         &mut self.values
     }
 
-    /// The values of all pairs of different neurons, the source slowest.
+    /// The values of all pairs of different neurons, in order of source and then of target.
     pub fn off_diagonal(&self) -> impl Iterator<Item = T> {
         self.values.chunks(self.size + 1).flat_map(|run| run[1..].iter().copied())
     }

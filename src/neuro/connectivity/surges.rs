@@ -1,4 +1,5 @@
-//! Fast network bursts, in which neurons fire in a fixed order whether or not they have synapses.
+//! Finds the fast network bursts that `skip_bursts` leaves out. In them, neurons fire in a fixed order whether or not
+//! they have synapses.
 
 use anyhow::{Result, ensure};
 
@@ -6,14 +7,15 @@ use crate::neuro::intervals::{self, Interval};
 use crate::neuro::recording::Recording;
 
 const BIN_S: f64 = 0.02;
-/// This is a month of bins.
+/// The most bins that are allocated, which is about a month of recording.
 const MAX_BINS: f64 = 1.3e8;
 /// A burst is left out together with this much time on each side.
 const MARGIN_S: f64 = 0.04;
-/// A bin belongs to a burst if this share of the neurons that ever fire do so in it, and at least `MIN_NEURONS`.
+/// A bin belongs to a burst if at least this share of the non-silent neurons fire in it, and at least `MIN_NEURONS`.
 const MIN_SHARE: f64 = 0.3;
 const MIN_NEURONS: f64 = 3.0;
-/// The count must also exceed that of independent neurons by this many SDs, since fast ones fill every bin.
+/// The number of active neurons must also exceed that expected of independent neurons by this many SDs, since neurons
+/// with high rates are active in most bins anyway.
 const MIN_EXCESS: f64 = 4.0;
 
 /// The stretches of time around the bins in which many neurons fire, ascending and disjoint.

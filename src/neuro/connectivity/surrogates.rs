@@ -1,8 +1,8 @@
 //! P-values for weights, from surrogates in which each train is shifted circularly.
 //!
 //! One pair's own N surrogates cannot give a p-value below 1 / N, which would never pass a false discovery rate over
-//! thousands of pairs. So each weight becomes a score that is about normal for any independent pair, and a score is
-//! read against those of all pairs' surrogates.
+//! thousands of pairs. So each weight is turned into a score that is about standard normal for any independent pair,
+//! and is compared with the pooled scores of all pairs in all surrogates.
 
 use anyhow::Result;
 use rayon::prelude::*;
@@ -14,7 +14,7 @@ use crate::neuro::random::Stream;
 
 /// The fewest surrogates from which each pair's mean and SD are taken. They are drawn in addition to the pooled ones.
 const MIN_CALIBRATING: usize = 20;
-/// Pooled scores are counted in steps of this size, up to `MAX_SCORE`.
+/// Pooled scores are kept as a histogram with bins of this width, up to `MAX_SCORE`.
 const SCORE_STEP: f64 = 1.0 / 128.0;
 const MAX_SCORE: f64 = 64.0;
 /// The tail is fitted to at most this many of the highest pooled scores.
@@ -70,7 +70,8 @@ struct Null {
 }
 
 impl Null {
-    /// The root of the deviance under the gamma distribution that has these moments. It is 0 up to the mean.
+    /// Turns a weight into a z-score that allows for skew: the root of the deviance under the gamma distribution with
+    /// these moments. A weight at or below the mean scores 0.
     fn score(&self, weight: f64) -> f64 {
         let z = (weight - self.mean) / self.sd;
         // The second test keeps rounding errors in a weight that no shift changes from counting as an excess.
@@ -86,14 +87,16 @@ fn step_of(score: f64) -> usize {
     (score.min(MAX_SCORE) / SCORE_STEP) as usize
 }
 
-/// The scores of all pairs in all surrogates, with an exponential tail in half their square.
+/// The null distribution of the scores, pooled over all pairs and surrogates. Beyond the highest scores it is
+/// extrapolated by a tail that is exponential in score² / 2.
 struct Pool {
-    /// How many of the scores reach each step.
+    /// For each bin of the histogram, the number of scores in that bin or a higher one.
     reaching: Vec<u64>,
-    /// The lowest score of the tail, and the number of scores for which the tail stands.
+    /// The score at which the fitted tail starts, and the number of scores that the tail represents.
     tail_start: f64,
     tail_count: f64,
-    /// The tail's mean excess. It is at least 1, which is that of normal scores.
+    /// The mean by which score² / 2 in the tail exceeds its value at `tail_start`. It is at least 1, as for normal
+    /// scores.
     tail_length: f64,
 }
 

@@ -2,7 +2,7 @@
 
 #[derive(Clone, Copy, Debug)]
 pub struct Suspect {
-    /// The lower number comes first.
+    /// The two neurons, with the lower index first.
     pub pair: (usize, usize),
     pub suspicion: Suspicion,
 }

@@ -1,4 +1,5 @@
-//! Cross-validation: how many of the links seen in held-out time a network built from the rest covers.
+//! Cross-validation: builds a network from the training blocks, and counts how many of the links in the test blocks it
+//! contains.
 
 use anyhow::Result;
 use rayon::prelude::*;
@@ -14,7 +15,7 @@ use super::{Estimator, Method, Progress, tiling};
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Raster, Recording, Train};
 
-/// The counts of one fold.
+/// The numbers of links in one fold: of the trained network, of the test blocks, and of both.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Fold {
     pub train_links: usize,
@@ -23,7 +24,7 @@ pub struct Fold {
 }
 
 impl Fold {
-    /// NaN if the test blocks show no link.
+    /// The share of the test links that the network contains, or NaN if the test blocks show no link.
     pub fn coverage(&self) -> f64 {
         self.covered as f64 / self.test_links as f64
     }
@@ -38,14 +39,15 @@ pub struct Validation<'a> {
 }
 
 impl Validation<'_> {
-    /// The method's folds, and those of the firing-rate control, which keeps as many links and meets the same test.
+    /// The results of each fold for the method, and for the firing-rate control. The control keeps as many links as the
+    /// method, and is scored on the same test links.
     pub fn with_rate_control(&self, progress: Progress) -> Result<(Vec<Fold>, Vec<Fold>)> {
         let judge =
             |fold: usize, sides: &Sides| Ok((self.judge(fold, sides)?, sides.judge(&self.by_rates(fold, sides))));
         Ok(self.each_fold(judge, progress)?.into_iter().unzip())
     }
 
-    /// The method's folds after each train has been shifted circularly by its own random number of frames.
+    /// The results of each fold after every train has been shifted circularly by its own random number of frames.
     pub fn shuffled(&self, stream: Stream, progress: Progress) -> Result<Vec<Fold>> {
         let binned = self.binned.shifted(stream);
         let recording = matches!(self.estimator.method, Method::Correlogram | Method::Sttc)
@@ -79,7 +81,8 @@ impl Validation<'_> {
         if lags.is_some() {
             return folds.into_par_iter().map(|fold| judge(fold, &blocks.sides(fold))).collect();
         }
-        // A matrix of weights is large, and is filled in parallel anyway.
+        // These folds run one after another, since each needs a large matrix of weights, which is itself filled in
+        // parallel.
         let judge_fold = |fold: usize| {
             progress(fold as f64 / self.folds.count() as f64);
             judge(fold, &blocks.sides(fold))
@@ -114,6 +117,7 @@ impl Validation<'_> {
         }
     }
 
+    /// The firing-rate control: as many links as the training side has, between the neurons that are most active there.
     fn by_rates(&self, fold: usize, sides: &Sides) -> Links {
         let training = self.folds.training(fold);
         let active: Vec<usize> = self.binned.raster.counts.iter().map(|counts| training.active_count(counts)).collect();
@@ -121,7 +125,7 @@ impl Validation<'_> {
     }
 }
 
-/// A strategy's links on the two sides of a fold.
+/// The pairs with a coincidence in the training blocks of a fold, and those with one in its test blocks.
 struct Sides {
     training: Links,
     test: Links,
@@ -133,7 +137,7 @@ impl Sides {
     }
 }
 
-/// A strategy's links within each block. They are found once, and every fold is made of them.
+/// The pairs with a coincidence within each block. They are found once, and each fold takes the union of its blocks.
 struct BlockLinks<'a> {
     neurons: usize,
     timeline: Timeline<u32>,
@@ -161,6 +165,8 @@ impl<'a> BlockLinks<'a> {
         Self { neurons, timeline, lags, folds, within }
     }
 
+    /// The links of a fold's training and test blocks, including coincidences across the border of two blocks on the
+    /// same side.
     fn sides(&self, fold: usize) -> Sides {
         let active = |frame: usize| self.timeline.at(frame).map(|neuron| neuron as usize);
         let mut sides = Sides { training: Links::none(self.neurons), test: Links::none(self.neurons) };

@@ -1,14 +1,16 @@
-//! The slow level on which calcium transients ride.
+//! The slowly changing baseline of a fluorescence trace, on which the calcium transients ride.
 
 use std::ops::Range;
 
 use super::series::{Series, highest, lowest};
 use crate::neuro::statistics::{mean, median};
 
-/// The window is cut into this many blocks, whose means are quiet enough to take a minimum of.
+/// The window is cut into this many blocks. The running minimum is taken over the blocks' means, which are less noisy
+/// than single samples.
 const BLOCKS_PER_WINDOW: f64 = 60.0;
 const FEWEST_SAMPLES_PER_BLOCK: usize = 6;
-/// Between these, a baseline could be either dF/F or raw fluorescence.
+/// A baseline below `LOWEST_BRIGHTNESS` is taken for dF/F. In a trace that comes down to 0, so is one up to
+/// `HIGHEST_DFF`.
 const LOWEST_BRIGHTNESS: f64 = 0.5;
 const HIGHEST_DFF: f64 = 30.0;
 
@@ -21,7 +23,7 @@ pub struct Baseline {
     reaches_zero: bool,
 }
 
-/// Samples that share a baseline, with its level in the middle of each block of them.
+/// A run of samples with one continuous baseline, and that baseline's level in the middle of each block.
 #[derive(Clone, Debug)]
 struct Piece {
     samples: usize,
@@ -29,7 +31,8 @@ struct Piece {
 }
 
 impl Baseline {
-    /// Follows the floor of the trace, under anything that lasts less than `window_s`. The series is not empty.
+    /// Fits the lower envelope of the trace, ignoring any rise that lasts less than `window_s`. The series must not be
+    /// empty.
     pub fn of(series: &Series, window_s: f64) -> Self {
         let (noise, window) = (series.noise(), window_s / series.frame_s);
         let piece = |range: Range<usize>| Piece::new(&series.values[range], window, noise);
@@ -57,7 +60,8 @@ impl Baseline {
         values
     }
 
-    /// Whether the level looks like a brightness. That of dF/F is near 0, or in a busy neuron at least comes from there.
+    /// Whether the trace looks like raw fluorescence and not dF/F. The baseline of dF/F is near 0 or, in a very active
+    /// neuron, the trace at least comes down to 0 at times.
     pub fn looks_raw(&self) -> bool {
         let level = median(&mut self.levels());
         level > 3.0 * self.noise && level > if self.reaches_zero { HIGHEST_DFF } else { LOWEST_BRIGHTNESS }
@@ -80,7 +84,8 @@ impl Baseline {
     }
 }
 
-/// The brightness may jump over a gap, so a new baseline starts there, unless either side is too short to have its own.
+/// The runs of samples that each get their own baseline. The brightness may jump across a gap, so a new run starts
+/// there, unless either side would be too short.
 fn sessions(series: &Series, window: f64) -> Vec<Range<usize>> {
     let (total, fewest) = (series.values.len(), (window / 4.0).max(1.0) as usize);
     let mut sessions = Vec::new();
@@ -113,14 +118,15 @@ impl Piece {
     }
 }
 
+/// Applies `statistic` in a sliding window that reaches `reach` values to either side.
 fn running(values: &[f64], reach: usize, statistic: impl Fn(&[f64]) -> f64) -> Vec<f64> {
     (0..values.len()).map(|at| statistic(&values[at.saturating_sub(reach)..values.len().min(at + reach + 1)])).collect()
 }
 
-/// The highest curve below the values that only falls, and ever more slowly, as bleaching does.
+/// The trend of bleaching: the highest curve below the values that is convex and never rises.
 ///
-/// A running minimum alone would sit too low at the start, where the fall is steepest. The first `unsure` values only
-/// continue the line of the next ones, or a transient at the very start would pass for bleaching.
+/// A running minimum alone would sit too low at the start, where the fall is steepest. The first `unsure` values of the
+/// curve are extrapolated from the next ones, since a transient at the very start would otherwise pass for bleaching.
 fn bleaching(values: &[f64], unsure: usize) -> Vec<f64> {
     let lowest = (0..values.len()).min_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
     let slope = |from: usize, to: usize| (values[to] - values[from]) / (to - from) as f64;

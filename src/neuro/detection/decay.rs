@@ -6,28 +6,29 @@ use super::pools::{self, Pool};
 use super::series::{Series, products};
 use crate::neuro::statistics::mean;
 
-/// The decay is fitted to means over this long, in which the indicator's rise hardly shows.
+/// The decay is fitted to the means of blocks of this length, in which the indicator's rise hardly shows.
 const DECAY_BLOCK_S: f64 = 0.07;
 /// The share of a trace's variance that one exponential is not expected to explain, however little noise there is.
 const MODEL_ERROR: f64 = 0.02;
-/// Plain generalised cross-validation, with 1, is known to overfit.
+/// The degrees of freedom that each jump costs. Plain generalised cross-validation uses 1, and is known to overfit.
 const COST_PER_JUMP: f64 = 1.4;
-/// The pull towards a usual decay, which decides only where the trace does not.
+/// The weight of a weak prior for a typical decay time, which matters only where the trace says little.
 const USUAL_DECAY_PULL: f64 = 0.01;
-/// A long trace is cut into excerpts of this many blocks, and the decay is fitted to only so many blocks in all.
+/// A long trace is cut into excerpts of `EXCERPT_BLOCKS` blocks, and the decay is fitted to at most `MAX_BLOCKS` in
+/// all.
 const EXCERPT_BLOCKS: usize = 1000;
 const MAX_BLOCKS: usize = 4000;
-/// Skew is measured on means over this long, which the fastest indicators outlast.
+/// Skew is measured on the means of blocks of this length, which is shorter than the decay of the fastest indicators.
 const SKEW_BLOCK_S: f64 = 0.035;
 /// The standard errors by which skew must stand out to be used.
 const CLEAR_SKEW: f64 = 3.0;
-/// How much longer than the skew's the decay may be, since noise can end the skew's fall early.
+/// The estimate from the skew is multiplied by this factor, since noise can make the skew seem to fall early.
 const SKEW_ALLOWANCE: f64 = 1.1;
 
 /// The decay's time constant, for a series whose noise has the SD `unit`.
 ///
-/// Two estimates err on the long side for different reasons: the fit where the background wanders, and the skew where
-/// spikes come in bursts. So the shorter is the better.
+/// There are two estimates, which both tend to be too long: the deconvolution's fit where the background drifts, and
+/// the decay of the skew where spikes come in bursts. So the shorter one is used.
 pub fn estimate_s(series: &Series, unit: f64) -> f64 {
     let fitted_s = fitted_s(series, unit);
     skew_decay_s(series, unit, fitted_s).map_or(fitted_s, |skew_s| fitted_s.min(SKEW_ALLOWANCE * skew_s))
@@ -35,7 +36,7 @@ pub fn estimate_s(series: &Series, unit: f64) -> f64 {
 
 /// The decay with the best generalised cross-validation score.
 ///
-/// Too slow a decay cannot follow the trace down, and too fast a one spends a jump on every sample to stay up.
+/// Too slow a decay cannot follow the trace down, and too fast a one needs a jump at every sample to keep up with it.
 fn fitted_s(series: &Series, unit: f64) -> f64 {
     let (block_s, stretches) = block_means(series, DECAY_BLOCK_S, unit);
     let stretches = most_active(&stretches);
@@ -79,9 +80,10 @@ fn most_active(stretches: &[Vec<f64>]) -> Vec<&[f64]> {
     ranked.into_iter().map(|(_, values)| values).take_while(has_room).collect()
 }
 
-/// How fast the mean of y(t)² y(t + lag) falls with the lag, if it clearly does so within `longest_s`.
+/// The time constant with which the mean of y(t)² y(t + lag) falls with the lag, if it clearly falls within
+/// `longest_s`.
 ///
-/// Transients point up and so give it a value, while symmetric noise, however slow, gives none.
+/// Transients point upward and so make this third moment positive, whereas symmetric noise, however slow, adds nothing.
 fn skew_decay_s(series: &Series, unit: f64, longest_s: f64) -> Option<f64> {
     let (block_s, stretches) = block_means(series, SKEW_BLOCK_S, unit);
     let centred = |mut values: Vec<f64>| {

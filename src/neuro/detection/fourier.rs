@@ -20,7 +20,7 @@ impl FourierThreshold {
         let mut planner = FftPlannerScalar::new();
         let filtered = series
             .filter_stretches(&series.values, |values| low_pass(values, self.cutoff_hz * series.frame_s, &mut planner));
-        // The allowance keeps rounding in the frame's length from deciding the width.
+        // The small tolerance keeps a rounding error in the frame's length from changing the width.
         let reach = (self.smooth_s / series.frame_s / 2.0 + 1e-6) as usize;
         let smoothed = series.filter_stretches(&filtered, |values| moving_average(values, reach));
         let rise = self.on_rise.then(|| series.filter_stretches(&smoothed, rises));
@@ -56,7 +56,8 @@ pub fn spectrum(values: &[f64], frame_s: f64) -> Vec<(f64, f64)> {
     (1..values.len()).map(|index| (index as f64 / (2.0 * count * frame_s), transform[index].norm() / count)).collect()
 }
 
-/// The mirror image makes the two ends meet, so that they do not ring.
+/// The FFT of the values followed by their mirror image. The mirroring joins the two ends smoothly, which avoids
+/// ringing.
 fn mirrored_transform(values: &[f64], planner: &mut FftPlannerScalar<f64>) -> Vec<Complex<f64>> {
     let mut buffer: Vec<Complex<f64>> = values.iter().chain(values.iter().rev()).map(Complex::from).collect();
     planner.plan_fft_forward(buffer.len()).process(&mut buffer);

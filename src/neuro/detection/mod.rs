@@ -33,10 +33,10 @@ impl Event {
     }
 }
 
-/// What a method made of one trace.
+/// The events that a method found in one trace, and its estimates of the trace's properties.
 #[derive(Clone, Debug, Default)]
 pub struct Detection {
-    /// In order of time.
+    /// The events, in order of time.
     pub events: Vec<Event>,
     /// The SD of the noise, in the units of the amplitudes.
     pub noise: f64,
@@ -46,7 +46,8 @@ pub struct Detection {
     pub stages: Stages,
 }
 
-/// The signals on the way to the events. Each has a value for every sample, or none if the method has no such stage.
+/// The intermediate signals of a method. Each has a value for every sample, or is empty if the method has no such
+/// stage.
 #[derive(Clone, Debug, Default)]
 pub struct Stages {
     pub filtered: Vec<f64>,

@@ -1,4 +1,4 @@
-//! What a detector found in all the traces, and what it learnt of each.
+//! The results of detection in all traces: the spikes, and the quality of each trace.
 
 use super::Detection;
 use super::series::Series;
@@ -10,27 +10,27 @@ pub const FEWEST_SAMPLES: usize = 10;
 
 pub struct Outcome {
     pub recording: Recording,
-    /// There is one for each neuron.
+    /// The quality of each neuron's trace.
     pub surveys: Vec<Survey>,
-    /// The correction of most of the traces.
+    /// The baseline correction that most of the traces got.
     pub correction: Correction,
 }
 
 /// What is done with a trace's baseline before detection.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Correction {
-    /// The baseline is taken off, and the rest is divided by it, which gives dF/F.
+    /// The baseline is subtracted, and the rest is divided by it, which gives dF/F.
     Divide,
     Subtract,
     #[default]
     Keep,
 }
 
-/// The state of one trace.
+/// The quality of one trace: how many frames it lacks, and whether it could be used.
 #[derive(Clone, Debug)]
 pub struct Survey {
     pub missing_frames: usize,
-    /// How many of the missing frames stood as 0 in a bright trace.
+    /// How many of the missing frames were stored as 0 in an otherwise bright trace.
     pub blank_frames: usize,
     pub condition: Condition,
 }
@@ -55,7 +55,7 @@ pub struct Finding {
     pub bleaching: Option<f64>,
     /// Whether the trace falls as steeply as it rises, which noise does and calcium does not.
     pub is_symmetric: bool,
-    /// Equal traces have the same fingerprint, and others all but never do.
+    /// A hash of the trace, by which duplicates are found.
     pub fingerprint: u64,
 }
 
@@ -64,7 +64,7 @@ pub struct Finding {
 pub struct Worked {
     /// The corrected trace.
     pub series: Series,
-    /// This is empty unless the trace was corrected.
+    /// The baseline at each sample. It is empty unless the trace was corrected.
     pub baseline: Vec<f64>,
     pub detection: Detection,
 }
@@ -86,7 +86,7 @@ impl Survey {
     }
 }
 
-/// Mixes the bits of the values, in four chains so that no multiplication waits for the one before.
+/// A fast hash of the values. It runs four independent chains, so that no multiplication waits for the one before.
 pub fn fingerprint(values: &[f64]) -> u64 {
     let mix = |state: u64, word: u64| (state ^ word).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29);
     let (fours, rest) = values.as_chunks::<4>();

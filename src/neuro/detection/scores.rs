@@ -5,10 +5,10 @@ use crate::neuro::intervals::Interval;
 use crate::neuro::recording::{Clock, Train};
 use crate::neuro::statistics::correlation;
 
-/// The stretches of time, and the precision, at which two trains are compared.
+/// The intervals in which two trains are compared, and the tolerances of the comparison.
 #[derive(Clone, Debug)]
 pub struct Comparison {
-    /// These are ascending and disjoint. The last one holds its stop too.
+    /// The intervals, ascending and disjoint. The last one also includes its stop.
     pub intervals: Vec<Interval>,
     /// The SD of the Gaussian that smooths both trains.
     pub smooth_s: f64,
@@ -18,11 +18,11 @@ pub struct Comparison {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Score {
-    /// This is NaN if either train is empty.
+    /// The correlation of the smoothed trains, which is NaN if either is empty.
     pub correlation: f64,
     pub detected: usize,
     pub actual: usize,
-    /// The most pairs that can be made with each spike used once.
+    /// The number of one-to-one matches between detected and true spikes, in the best matching.
     pub matched: usize,
     /// The detected spikes that have a true one within the tolerance.
     pub confirmed: usize,
@@ -99,7 +99,7 @@ impl Score {
         self.found_bursts as f64 / self.bursts as f64
     }
 
-    /// The harmonic mean of those two shares. It is NaN only if both trains are empty.
+    /// The harmonic mean of event precision and event recall. It is NaN only if both trains are empty.
     pub fn event_f1(&self) -> f64 {
         if self.confirmed == 0 && self.detected + self.actual > 0 {
             return 0.0;

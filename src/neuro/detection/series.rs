@@ -1,4 +1,4 @@
-//! The samples of a trace that are really there, and their noise.
+//! A trace without its missing frames, and robust estimates of its noise.
 
 use std::ops::Range;
 
@@ -8,7 +8,8 @@ use crate::neuro::statistics::median;
 
 /// The SD of a normal distribution over its median absolute deviation.
 pub const SD_PER_MAD: f64 = 1.4826;
-/// Long sums run in this many strands, so that vector instructions can add them and no addition waits for the last.
+/// Long sums are split into this many partial sums, so that vector instructions can add them and no addition waits for
+/// the last.
 const STRANDS: usize = 16;
 
 /// A trace without its missing frames. Nothing is filled in, so no event can fall where nothing was recorded.
@@ -23,7 +24,8 @@ pub struct Series {
 }
 
 impl Series {
-    /// Holes of up to two frames, or up to `bridged_s`, are closed up; longer ones end a stretch.
+    /// Keeps the frames for which `is_present` holds. A hole of up to two frames, or up to `bridged_s`, is closed up,
+    /// and a longer one ends a stretch.
     pub fn new(times_s: &[f64], trace: &[f64], is_present: impl Fn(f64) -> bool, frame_s: f64, bridged_s: f64) -> Self {
         let is_whole = trace.iter().fold(true, |is_whole, &value| is_whole & is_present(value));
         let (times_s, values): (Vec<f64>, Vec<f64>) = if is_whole {
@@ -50,7 +52,8 @@ impl Series {
     /// The SD of the white noise, from the steps between samples, leaving out those that are large enough to be spikes.
     pub fn noise(&self) -> f64 {
         let step = |sample: usize| (self.values[sample] - self.values[sample - 1]).abs();
-        // A rough figure is enough for the limit, and an odd stride does not keep time with alternating scan lines.
+        // A subsample is enough to set the limit for outliers. Its stride is odd, so that it does not lock on to
+        // alternating scan lines.
         let mut some: Vec<f64> = (1..self.values.len()).step_by((self.values.len() / 2000) | 1).map(step).collect();
         let mut rough = SD_PER_MAD * median(&mut some);
         if rough == 0.0 {
@@ -72,13 +75,14 @@ pub fn stretches(count: usize, time_s: impl Fn(usize) -> f64, frame_s: f64, brid
     edges.array_windows().map(|&[start, end]| start..end).filter(|stretch| !stretch.is_empty()).collect()
 }
 
-/// The sum of the squares of the steps between values that are at most three `unit`s, in that unit, and their number.
+/// The sum of squares and the number of the differences between consecutive values, leaving out those above three times
+/// `unit`. The differences are measured in that unit.
 #[multiversion(targets("x86_64+avx2"))]
 fn small_steps(values: &[f64], unit: f64) -> (f64, f64) {
     let (mut squares, mut counts) = ([0.0; STRANDS], [0.0; STRANDS]);
     let mut add = |strand: usize, earlier: f64, later: f64| {
         let step = (later - earlier).abs() / unit;
-        // A product in place of a choice lets the sums stay in registers.
+        // Multiplying by 0 or 1, in place of a branch, lets the sums stay in registers.
         let (is_small, step) = (f64::from(u8::from(step <= 3.0)), if step < 3.0 { step } else { 3.0 });
         squares[strand] += is_small * step * step;
         counts[strand] += is_small;
@@ -125,7 +129,8 @@ pub fn centre_and_spread(values: &[f64]) -> (f64, f64) {
 
 /// The usual interval between frames, and the number of intervals so much longer that frames must have been dropped.
 ///
-/// It is the mean of the intervals near the median, since the median alone is off where times were rounded.
+/// The usual interval is the mean of those up to 1.5 times the median, since the median alone is off where times were
+/// rounded.
 pub fn frame_and_gaps(times_s: &[f64]) -> (f64, usize) {
     let steps = || times_s.windows(2).map(|pair| pair[1] - pair[0]);
     let longest_s = 1.5 * median(&mut steps().collect::<Vec<_>>());
@@ -142,7 +147,7 @@ pub fn mirrored(position: isize, length: usize) -> usize {
     folded.min(2 * length - 1 - folded)
 }
 
-/// The sum of products over the shorter length.
+/// The dot product, over the length of the shorter slice.
 #[multiversion(targets("x86_64+avx2"))]
 pub fn products(first: &[f64], second: &[f64]) -> f64 {
     let length = first.len().min(second.len());

@@ -1,4 +1,4 @@
-//! The channels of a recording that can be tested.
+//! Chooses the neurons that can be tested, and holds their binned spikes. A channel is one such neuron.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -10,11 +10,11 @@ use crate::neuro::recording::Raster;
 pub enum Flaw {
     TooFewSpikes,
     Constant,
-    /// It has the counts of this earlier neuron.
+    /// The channel has the same counts as the earlier neuron with this index.
     Duplicate(usize),
 }
 
-/// The flaw of each neuron, if it has one.
+/// For each neuron, the reason why it cannot be tested, if there is one.
 pub fn flaws(raster: &Raster, min_spikes: usize) -> Vec<Option<Flaw>> {
     let mut first_with: HashMap<&[(u32, u32)], usize> = HashMap::new();
     let flaws = raster.counts.iter().enumerate().map(|(neuron, counts)| {
@@ -38,7 +38,7 @@ pub(super) struct Event {
     pub count: f64,
 }
 
-/// Spike counts in order of time.
+/// The binned spike counts of all channels, stored sparsely in order of time.
 #[derive(Clone, Debug)]
 pub struct Series {
     pub bins: usize,
@@ -60,7 +60,7 @@ impl Series {
         Self { bins: raster.frames, channels: neurons.len(), events, segments }
     }
 
-    /// The runs of bins that have `order` bins of their own interval before them.
+    /// The bins that an autoregression of this `order` can predict: all but the first `order` bins of each interval.
     pub(super) fn predicted(&self, order: usize) -> impl Iterator<Item = Range<usize>> {
         self.segments.iter().map(move |segment| segment.start + order..segment.end).filter(|run| !run.is_empty())
     }
@@ -70,7 +70,7 @@ impl Series {
         self.predicted(order).map(|run| run.len()).sum()
     }
 
-    /// The series with `gap` bins, which belong to no interval, between each two intervals.
+    /// A copy with `gap` empty bins between consecutive intervals. The added bins belong to no interval.
     pub(super) fn spaced(&self, gap: usize) -> Self {
         let mut spaced = Self { bins: 0, channels: self.channels, events: Vec::new(), segments: Vec::new() };
         for (gaps, segment) in self.predicted(0).enumerate() {
@@ -111,7 +111,7 @@ impl Series {
     pub(super) fn with_short_silences(&self, longest: usize) -> Self {
         let mut short = Self { bins: 0, channels: self.channels, events: Vec::new(), segments: Vec::new() };
         for segment in &self.segments {
-            // These are the first bin after the latest event, before and after cutting.
+            // The index of the first bin after the latest event, in the original series and in the shortened one.
             let (mut old_next, mut new_next) = (segment.start, short.bins);
             let mut moved = |bin: usize| {
                 if bin >= old_next {

@@ -1,4 +1,4 @@
-//! Cholesky factors, found by halving so that nearly all the work is fast matrix products.
+//! Cholesky factorisation by recursive halving, so that nearly all the work is in fast matrix products.
 
 use nalgebra::{DMatrix, DMatrixView, DVector};
 
@@ -13,12 +13,13 @@ pub struct Cholesky {
     pub lower_inverse: DMatrix<f64>,
 }
 
-/// The first row that is, to rounding, a combination of those before it.
+/// The error for a singular matrix. It holds the first row that is, up to rounding, a linear combination of earlier
+/// rows.
 #[derive(Debug)]
 pub struct Singular(pub usize);
 
 impl Cholesky {
-    /// Reads only the lower triangle.
+    /// Factors a symmetric matrix, of which only the lower triangle is read.
     pub fn new(matrix: &DMatrix<f64>) -> Result<Self, Singular> {
         Self::by_halves(matrix.as_view(), (matrix.diagonal() * SMALLEST_PIVOT).as_slice())
     }
@@ -29,7 +30,7 @@ impl Cholesky {
         part.transpose() * part
     }
 
-    /// `v' M⁻¹ v`.
+    /// The quadratic form `v' M⁻¹ v`, where `M` is the matrix that was factored.
     pub fn inverse_form(&self, vector: &DVector<f64>) -> f64 {
         (&self.lower_inverse * vector).norm_squared()
     }

@@ -1,4 +1,5 @@
-//! The one-step Granger test, guarded against the variance of counts rising with their rate.
+//! The one-step Granger test with a sandwich covariance, which stays valid when the variance of counts rises with their
+//! rate.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -6,7 +7,7 @@ use super::channels::Series;
 use super::var::{self, Var};
 use super::{PairTest, PairTests, Progress, chi_squared_tail, map_with_progress};
 
-/// The bins whose products are formed at once: few enough to stay in the processor's cache.
+/// The number of bins whose products are formed at once, which is small enough to stay in the processor's cache.
 const BLOCK: usize = 256;
 
 /// The bytes that [`test`] takes beside the fit.
@@ -15,8 +16,8 @@ pub fn memory(series: &Series, order: usize) -> f64 {
     8.0 * bins as f64 * (2 * series.channels + order * rayon::current_num_threads().min(series.channels)) as f64
 }
 
-/// Tests each pair by the smaller of the classical and the sandwich Wald statistic. A link is a discovery at
-/// `false_discovery_rate` whose statistic per bin reaches `min_effect`.
+/// Tests each pair by the smaller of the classical and the sandwich Wald statistic. A pair is linked if it is
+/// significant at `false_discovery_rate` and its statistic per bin is at least `min_effect`.
 pub fn test(series: &Series, var: &Var, false_discovery_rate: f64, min_effect: f64, progress: Progress) -> PairTests {
     let sandwich = sandwich_statistics(series, var, progress);
     let guarded = |source: usize, target: usize| {
@@ -29,7 +30,8 @@ pub fn test(series: &Series, var: &Var, false_discovery_rate: f64, min_effect: f
 
 /// The Wald statistics with the HC1 covariance, by source and then by target.
 pub(super) fn sandwich_statistics(series: &Series, var: &Var, progress: Progress) -> Vec<Vec<f64>> {
-    // Bins with no spike in them or in their lags are all alike, so one of them, with a weight, stands for the rest.
+    // All bins with no spike in them or in their lags add the same term. So long silences are cut short, and the term
+    // is added once, multiplied by the number of bins that were cut.
     let busy = series.with_short_silences(var.order);
     let silent_squares = var.intercept.map(|mean| mean * mean * (series.bins - busy.bins) as f64);
     let squares = var.residuals(&busy).map(|residual| residual * residual).transpose();

@@ -1,4 +1,4 @@
-//! Who drives whom in a recording of spikes, and the feedback loops that this makes.
+//! Granger tests of which neuron drives which, and the feedback loops that their links form.
 
 pub mod channels;
 mod cholesky;
@@ -23,13 +23,13 @@ use super::connectivity::Progress;
 use super::recording::ordered_pairs;
 use super::statistics::discoveries;
 
-/// The test of whether one channel drives another. What a method does not give is NaN.
+/// The test of whether one channel drives another. A value that the method does not compute is NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct PairTest {
     pub statistic: f64,
     pub df: f64,
     pub p_value: f64,
-    /// A standard score, above 0 for excitation and below 0 for inhibition.
+    /// A z-score, above 0 for excitation and below 0 for inhibition.
     pub sign_z: f64,
     /// The lag at which `sign_z` was found, in bins.
     pub lag: usize,
@@ -58,7 +58,7 @@ impl PairTests {
         &self.tests[self.place(source, target)]
     }
 
-    /// Takes back the link from `source` to `target`, and leaves its statistic as it is.
+    /// Removes the link from `source` to `target`, and leaves its statistic as it is.
     pub fn unlink(&mut self, source: usize, target: usize) {
         let place = self.place(source, target);
         self.tests[place].linked = false;
@@ -73,7 +73,8 @@ impl PairTests {
         self.get(first, second).linked && self.get(second, first).linked
     }
 
-    /// A label for each channel, the same for those that can reach each other along links.
+    /// The strongly connected component of each channel. Two channels have the same label if each has a path to the
+    /// other.
     pub fn components(&self) -> Vec<usize> {
         let mut graph = DiGraph::<(), ()>::new();
         let nodes: Vec<_> = (0..self.channels).map(|_| graph.add_node(())).collect();
@@ -90,12 +91,12 @@ impl PairTests {
         self.tests.iter().filter(|test| test.linked).count()
     }
 
-    /// Whether each pair is a discovery at a false discovery `rate`.
+    /// Whether each pair is significant at the false discovery `rate` (Benjamini and Hochberg).
     pub fn discoveries(&self, rate: f64) -> Vec<bool> {
         discoveries(&self.tests.iter().map(|test| test.p_value).collect::<Vec<_>>(), rate)
     }
 
-    /// Links the discoveries at a false discovery `rate` whose statistic reaches `floor`.
+    /// Links the pairs that are significant at the false discovery `rate` and whose statistic is at least `floor`.
     fn link_discoveries(mut self, rate: f64, floor: f64) -> Self {
         let discoveries = self.discoveries(rate);
         for (test, is_discovery) in self.tests.iter_mut().zip(discoveries) {
@@ -110,7 +111,7 @@ fn chi_squared_tail(statistic: f64, df: f64) -> f64 {
     ChiSquared::new(df).ok().filter(|_| !statistic.is_nan()).map_or(f64::NAN, |law| law.sf(statistic))
 }
 
-/// `work` for each index below `count`, in parallel.
+/// Calls `work` in parallel for each index below `count`, and reports progress as the calls finish.
 fn map_with_progress<T: Send>(count: usize, progress: Progress, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
     let done = AtomicUsize::new(0);
     let counted = |index| {

@@ -1,4 +1,4 @@
-//! The pairwise baseline of Dong et al. (2012): cross-correlation of channels whitened one by one.
+//! The pairwise baseline method of Dong et al. (2012): the cross-correlation of channels that were each whitened alone.
 
 use nalgebra::DMatrix;
 
@@ -11,8 +11,8 @@ pub fn memory(series: &Series, lags: usize) -> f64 {
     8.0 * series.channels as f64 * (2.0 * series.bins as f64 + (lags * series.channels) as f64)
 }
 
-/// Whitens each channel by its own autoregression of order `lags`, and links a pair whose correlation at some lag up
-/// to `lags` has a standard score above `z_threshold` in size.
+/// Whitens each channel by its own autoregression of order `lags`. A pair is linked if its correlation at some lag up
+/// to `lags` has an absolute z-score above `z_threshold`.
 pub fn test(series: &Series, lags: usize, z_threshold: f64, progress: Progress) -> Result<PairTests, Unfit> {
     let parts = series.split();
     var::check_length(&parts[0], lags)?;

@@ -1,7 +1,7 @@
-//! A quick second opinion on the links of a linear method: is there a sharp effect behind them?
+//! A quick check of a linear method's links: do the cross-correlograms show a sharp peak or trough?
 //!
-//! In wide bins, any slow change that two neurons share lets one predict the other. A synapse also leaves a peak or a
-//! trough of a few milliseconds in their correlogram, and that is what `glm` looks for.
+//! In wide bins, any slow common input lets one neuron predict another. A synapse also leaves a peak or a trough of a
+//! few milliseconds in their correlogram, which is what `glm` looks for.
 
 use super::PairTests;
 use super::channels::Series;
@@ -9,12 +9,14 @@ use crate::neuro::connectivity::paths::widest_paths;
 use crate::neuro::connectivity::square::Square;
 use crate::neuro::recording::ordered_pairs;
 
-/// The widths of the peaks and troughs that are sought, in bins. Each is compared with twice that on either side.
+/// The widths of the peaks and troughs that are sought, in bins. Each is compared with a flank twice as wide on either
+/// side.
 const WIDTHS: [usize; 3] = [2, 5, 10];
 const MARGIN: usize = 2 * WIDTHS[2];
 const SHARP_Z: f64 = 4.0;
 
-/// How many of the links have no chain of sharp effects behind them. The `series` has bins of 1 ms.
+/// The number of links whose source has no path to the target through pairs with a sharp peak or trough. The `series`
+/// has bins of 1 ms.
 pub fn blunt_links(tests: &PairTests, series: &Series, max_delay: usize) -> usize {
     let (channels, lags) = (series.channels, max_delay + 2 * MARGIN + WIDTHS[2] + 1);
     let series = series.spaced(lags);
@@ -37,7 +39,8 @@ pub fn blunt_links(tests: &PairTests, series: &Series, max_delay: usize) -> usiz
         .count()
 }
 
-/// Whether some lags after 0 stand above both their flanks, or below both. `counts` starts at lag −`MARGIN`.
+/// Whether a window at positive lags lies clearly above both of its flanks, or below both. `counts` is a correlogram
+/// that starts at lag −`MARGIN`.
 fn has_sharp_effect(counts: &[u32], max_delay: usize) -> bool {
     let mut totals = vec![0.0];
     counts.iter().for_each(|&count| totals.push(totals[totals.len() - 1] + f64::from(count)));
@@ -46,7 +49,8 @@ fn has_sharp_effect(counts: &[u32], max_delay: usize) -> bool {
         let own = sum(start, width);
         let [before, after] = [start - 2 * width, start + width].map(|first| {
             let flank = sum(first, 2 * width);
-            // The root of a count has a variance of a quarter, and that of half a count an eighth.
+            // The root of a Poisson count has a variance of 1/4, and the root of half a count 1/8, so their difference
+            // has 3/8.
             ((own + 0.375).sqrt() - (flank / 2.0 + 0.375).sqrt()) / 0.375f64.sqrt()
         });
         before.min(after) > SHARP_Z || before.max(after) < -SHARP_Z

@@ -10,12 +10,12 @@ use super::channels::Series;
 use super::cholesky::{Cholesky, Singular};
 use super::{PairTest, chi_squared_tail};
 
-/// Why a series has no fit.
+/// Why no autoregression can be fitted to a series.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Unfit {
     TooShort {
         order: usize,
-        /// The bins that the order needs, and those that there are. With gaps, each interval needs its own lags.
+        /// The number of bins that the order needs. Each interval of the recording needs `order` bins for its own lags.
         needed: usize,
         bins: usize,
         /// The largest order that would work, which is 0 if none would.
@@ -25,12 +25,13 @@ pub enum Unfit {
     Singular { channel: usize },
 }
 
+/// A fitted vector autoregression.
 pub struct Var {
     pub channels: usize,
     pub order: usize,
     /// The number of bins that were predicted.
     pub rows: usize,
-    /// One row for each target, to multiply a lag vector.
+    /// A row for each target, whose product with the lag vector, plus the intercept, predicts the target's count.
     pub coefficients: DMatrix<f64>,
     pub intercept: DVector<f64>,
     /// The covariance of the residuals.
@@ -45,7 +46,7 @@ pub fn memory(channels: usize, order: usize) -> f64 {
     6.0 * 8.0 * (channels as f64 * (order as f64 + 1.0)).powi(2)
 }
 
-/// Whether a series has enough bins for `order`.
+/// Fails unless the series has enough bins to fit `order`.
 pub fn check_length(series: &Series, order: usize) -> Result<(), Unfit> {
     let rows_needed = |order: usize| 2 * (series.channels * order + 1) + series.channels;
     let works = |order: usize| series.rows(order) >= rows_needed(order);
@@ -98,7 +99,7 @@ impl Var {
         })
     }
 
-    /// Where the lags of `source` stand in a lag vector.
+    /// The indices of the lags of `source` in a lag vector.
     pub(super) fn places(&self, source: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
         let channels = self.channels;
         (0..self.order).map(move |lag| lag * channels + source)
@@ -126,7 +127,7 @@ impl Var {
         PairTest { statistic, df, p_value: chi_squared_tail(statistic, df), sign_z, lag, linked: false }
     }
 
-    /// A column for each predicted bin of `series`.
+    /// The residuals, with a row for each channel and a column for each predicted bin of `series`.
     pub(super) fn residuals(&self, series: &Series) -> DMatrix<f64> {
         let mut residuals = filter(series, &-&self.coefficients, &-&self.intercept);
         let mut first_row = 0;
@@ -140,12 +141,13 @@ impl Var {
     }
 }
 
-/// `estimates' covariance⁻¹ estimates`, or 0 if the covariance is singular.
+/// The Wald statistic `estimates' covariance⁻¹ estimates`, or 0 if the covariance is singular.
 pub(super) fn wald(covariance: &DMatrix<f64>, estimates: &DVector<f64>) -> f64 {
     Cholesky::new(covariance).map_or(0.0, |factor| factor.inverse_form(estimates))
 }
 
-/// Of the scores at lags 1, 2, 3 and so on, the first of the largest size, with its lag.
+/// Given the scores at lags 1, 2, 3 and so on, returns the lag and score of largest absolute value, the earliest on a
+/// tie.
 pub(super) fn strongest(scores: impl Iterator<Item = f64>) -> (usize, f64) {
     (1..).zip(scores).fold((1, 0.0), |best, next| if next.1.abs() > best.1.abs() { next } else { best })
 }
@@ -154,7 +156,7 @@ pub(super) fn strongest(scores: impl Iterator<Item = f64>) -> (usize, f64) {
 pub(super) fn filter(series: &Series, weights: &DMatrix<f64>, offset: &DVector<f64>) -> DMatrix<f64> {
     let (width, order) = (weights.nrows(), weights.ncols() / series.channels);
     let rows = series.rows(order);
-    // What one spike of a channel adds to the bins after it lies in one piece.
+    // Each channel's weights are rearranged so that what one spike adds to the following bins is contiguous in memory.
     let responses: Vec<DMatrix<f64>> = (0..series.channels)
         .map(|channel| DMatrix::from_fn(width, order, |row, lag| weights[(row, lag * series.channels + channel)]))
         .collect();
@@ -173,7 +175,8 @@ pub(super) fn filter(series: &Series, weights: &DMatrix<f64>, offset: &DVector<f
     DMatrix::from_vec(width, rows, filtered)
 }
 
-/// The factor of the centred cross-products of the lag vector followed by the present counts, and their means.
+/// The Cholesky factor of the centred cross-products of all variables, and the variables' means. The variables are the
+/// lag vector followed by the present counts.
 fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<f64>), Unfit> {
     check_length(series, order)?;
     let (channels, rows) = (series.channels, series.rows(order) as f64);
@@ -217,6 +220,7 @@ fn lagged_products(series: &Series, order: usize) -> Vec<DMatrix<f64>> {
     sums.chunks_exact(channels * channels).map(|block| DMatrix::from_column_slice(channels, channels, block)).collect()
 }
 
+/// Adds to `block`, times `sign`, the outer product of the counts in `bin` with those `distance` bins earlier.
 fn add_products(block: &mut DMatrix<f64>, series: &Series, bin: usize, distance: usize, sign: f64) {
     for later in series.between(bin, bin + 1) {
         for earlier in series.between(bin - distance, bin - distance + 1) {

@@ -1,4 +1,4 @@
-//! Measures of an unweighted graph, and the rewired graphs against which they are read. An undefined result is NaN.
+//! Measures of an unweighted graph, and the rewired graphs that serve as their null model. An undefined result is NaN.
 
 mod modules;
 mod paths;
@@ -24,7 +24,7 @@ pub struct Graph {
     sources: Adjacency,
 }
 
-/// The measures that depend so much on density that each needs a rewired graph beside it.
+/// The measures that depend so much on density that they must be compared with those of rewired graphs.
 #[derive(Clone, Copy, Debug)]
 pub struct Measures {
     pub clustering: f64,
@@ -79,7 +79,8 @@ impl Graph {
         self.targets.neighbours.len() as f64 / (self.size() * self.size().saturating_sub(1)) as f64
     }
 
-    /// The share of the triangles through a node that could exist and do. For a directed graph it is Fagiolo's.
+    /// The clustering coefficient: the share of the possible triangles through a node that exist. For a directed graph
+    /// it is Fagiolo's.
     pub fn clustering(&self, node: usize) -> f64 {
         let sides: &[&Adjacency] = if self.is_directed { &[&self.targets, &self.sources] } else { &[&self.targets] };
         let degree = self.degree(node);

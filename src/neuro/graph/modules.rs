@@ -15,7 +15,7 @@ pub struct Modules {
 /// An undirected graph whose nodes each stand for a module of the level below.
 struct Level {
     starts: Vec<usize>,
-    /// Each node's other neighbours, with the number of original links to each.
+    /// Each node's neighbours other than itself, with the number of original links to each.
     neighbours: Vec<(u32, u32)>,
     /// The summed degree of the original nodes that each node stands for.
     degrees: Vec<i64>,

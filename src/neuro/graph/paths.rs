@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::Graph;
 
-/// A search for path lengths starts from 64 times this many nodes at once, a bit for each.
+/// A breadth-first search for path lengths starts from 64 times this many sources at once, with a bit for each.
 const SEARCH_WORDS: usize = 4;
 /// Betweenness is summed in this many batches of sources, whatever the number of threads.
 const BATCHES: usize = 32;
@@ -26,7 +26,8 @@ pub fn length_and_efficiency(graph: &Graph) -> (f64, f64) {
 /// How many pairs are 1, 2, 3 and so on links apart, among those whose source is in the batch that starts at `first`.
 fn pairs_by_length(graph: &Graph, first: usize) -> Vec<usize> {
     let sources = (graph.size() - first).min(64 * SEARCH_WORDS);
-    // A node's bits say from which sources the last step reached it, and from which no step has yet.
+    // Each node has a bit for each source. `reached` marks the sources whose search arrived in the last step, and
+    // `missing` those whose search has not arrived yet.
     let mut reached = vec![[0u64; SEARCH_WORDS]; graph.size()];
     let mut all = [0u64; SEARCH_WORDS];
     for source in 0..sources {
@@ -74,7 +75,7 @@ pub fn betweenness(graph: &Graph) -> Vec<f64> {
 /// The working memory of a breadth-first search, which serves for one source after another.
 #[derive(Default)]
 struct Search {
-    /// The number of shortest paths from the source to each node. It is 0 for a node that no finished level holds.
+    /// The number of shortest paths from the source to each node, which is 0 for a node that has not been reached yet.
     paths: Vec<f64>,
     /// Each node's dependency, divided by its number of paths.
     shares: Vec<f64>,

@@ -15,10 +15,11 @@ use crate::neuro::recording::Raster;
 const MEMORIES: [f64; 6] = [1.0, 3.0, 10.0, 30.0, 100.0, 300.0];
 /// A filtered trace is set to 0 this many frames after the last spike, so that none outlasts a gap in the recording.
 const FORGOTTEN: usize = GAP_FRAMES;
-/// A link's lift is its count over the count expected by chance. This is added to both, so that a few coincidences
-/// give a lift near 1.
+/// A link's lift is its coincidence count over the count expected by chance. This pseudocount is added to both, so that
+/// a few coincidences give a lift near 1.
 const LIFT_PRIOR: f64 = 3.0;
-/// With more training samples than this, the model is fitted to evenly spaced cases. It has only nine coefficients.
+/// With more training samples than this, the model is fitted to evenly spaced cases, which is ample for nine
+/// coefficients.
 const MAX_SAMPLES: usize = 1 << 18;
 const RIDGE: f64 = 0.1;
 
@@ -117,7 +118,7 @@ impl History {
             let lifts = model.lifts(case);
             samples.extend(case.others(neurons).map(|target| {
                 let fires = case.fires_next(target);
-                // A spike's own share of the counts is left out, or links would seem to foretell it.
+                // The spike being predicted is left out of the coincidence counts, or it would help to predict itself.
                 let lift = match fires {
                     true => case.active.iter().map(|&source| log_lift(source, target, 1.0)).sum(),
                     false => lifts[target],
@@ -153,7 +154,7 @@ impl History {
     }
 }
 
-/// The penalised loss at some coefficients, with its slope and curvature.
+/// The penalised loss at some coefficients, with its gradient and Hessian.
 struct Expansion {
     loss: f64,
     slope: Features,

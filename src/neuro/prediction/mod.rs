@@ -1,4 +1,5 @@
-//! Predicting who fires next: given the neurons active in one frame, name another that is active in the next.
+//! Predicts which neuron fires next: given the neurons active in one frame, it names another that is active in the
+//! next.
 
 mod history;
 mod network;
@@ -21,9 +22,9 @@ pub enum Method {
     SpreadingActivation,
     /// The target nearest to an active neuron that links to it. It needs positions.
     ShortestDistance,
-    /// Any target. It is scored by its expectation, so it needs no seed.
+    /// A target chosen at random. It is scored by its expected number of hits, so it needs no seed.
     Random,
-    /// The neuron that was most active in training: a control that knows nothing of the network.
+    /// The neuron that was most active in training: a control that ignores the network.
     MostActive,
     /// A logistic model of each neuron's rate, its own recent spikes, and its links from the active neurons.
     History,
@@ -97,7 +98,8 @@ impl Predictor<'_> {
         (0..folds.count()).map(test_fold).collect()
     }
 
-    /// The hits of a method that knows only the training frames and who is active now.
+    /// The number of hits for every method but `history`. These methods use only the training frames and the neurons
+    /// active now.
     fn hits(&self, known: &Raster, tested: &[&Case]) -> f64 {
         if self.method == Method::MostActive {
             let activity = |neuron: usize| (neuron, known.counts[neuron].len() as f64);

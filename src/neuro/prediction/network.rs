@@ -46,7 +46,7 @@ impl Network {
         inputs
     }
 
-    /// From `target` to the nearest of `sources` that links to it, among those that have positions.
+    /// The distance from `target` to the nearest of `sources` that links to it. Neurons without a position are ignored.
     pub fn distance(&self, sources: &[usize], target: usize, positions: &[Option<[f64; 2]>]) -> Option<f64> {
         let [x, y] = positions[target]?;
         let linked = sources.iter().filter(|&&source| self.strengths[(source, target)] > 0.0);

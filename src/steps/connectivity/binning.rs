@@ -1,4 +1,5 @@
-//! What `reconstruct`, `cross-validate` and `predict` share: a recording's frames, and its blocks of time.
+//! What `reconstruct`, `cross-validate` and `predict` share: reading a recording, binning it, and cutting it into
+//! folds.
 
 use anyhow::{Context as _, Result, ensure};
 use schemars::JsonSchema;
@@ -20,7 +21,7 @@ const MAX_NAMED: usize = 20;
 
 pub const SILENT: &str = "silent neurons have weight 0 with all others";
 
-/// The input `recording`, with room for `bytes_per_pair` for each pair of its neurons, and a warning about twins.
+/// Reads the input `recording`, reserves `bytes_per_pair` for each pair of its neurons, and warns of duplicated trains.
 pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recording> {
     let recording = recording::read(context, "recording")?;
     let neurons = recording.trains.len();
@@ -45,7 +46,7 @@ pub fn warn_if_no_pairs(context: &Context, neurons: usize) {
     }
 }
 
-/// Each neuron whose spikes are those of an earlier one, after that one.
+/// The pairs (original, copy) of neurons with identical spike times. The original is the one with the lowest index.
 fn twins(recording: &Recording) -> Vec<(usize, usize)> {
     let times_s = |neuron: usize| &recording.trains[neuron].times_s;
     let mut order: Vec<usize> = (0..recording.trains.len()).filter(|&neuron| !times_s(neuron).is_empty()).collect();
@@ -70,7 +71,7 @@ pub fn warn_of_neurons(context: &Context, neurons: &Neurons, what: &str, applies
     }
 }
 
-/// The recording in frames, with warnings about neurons that tell nothing.
+/// Bins the recording, and warns of silent neurons and of those with the same count in every frame.
 pub fn binned(context: &Context, recording: &Recording, bin_ms: Option<f64>) -> Result<Binned> {
     let frame_s = recording.clock.frame_s;
     let bin_s = bin_ms.map(|bin_ms| bin_ms / 1000.0).or(frame_s);

@@ -1,4 +1,5 @@
-//! What the methods that seek synapses say about links that may mislead.
+//! The warnings about possibly false or missed links that the methods which seek synapses share, and the table
+//! `suspects`.
 
 use crate::kind::{Context, Output};
 use crate::neuro::connectivity::suspects::{Suspect, Suspicion};

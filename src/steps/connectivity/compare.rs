@@ -16,10 +16,10 @@ use crate::text;
 
 /// Scores a network against a reference, on its links or on its feedback loops.
 ///
-/// Every pair of the neurons of either counts, except those whose `linked` is null in the reference, which means that
-/// the truth is unknown. A pair that is absent or untested is not linked, and ranks last. Where `edges` has no `linked`
-/// column, a weight other than 0 is a link; where it has no `weight`, a link weighs 1. With `gather`, the pairs of all
-/// the gathered networks are pooled, each network against its own reference.
+/// Every pair among the neurons of the two networks is scored, except those whose `linked` is null in the reference,
+/// which means that the truth is unknown. A pair that is absent or untested is not linked, and ranks last. Where
+/// `edges` has no `linked` column, a weight other than 0 is a link; where it has no `weight`, a link weighs 1. With
+/// `gather`, the pairs of all the gathered networks are pooled, each network against its own reference.
 #[derive(Deserialize, JsonSchema)]
 pub struct Compare {
     /// What is scored.
@@ -52,7 +52,7 @@ impl StepKind for Compare {
             let network = Edges::read(context, network).context("the input `network`")?;
             let reference = Edges::read(context, reference).context("the input `reference`")?;
             let neurons = all_neurons(context, &network, &reference)?;
-            // The matrices are freed after each couple, so only a larger one needs more.
+            // The matrices are freed after each comparison, so more memory is needed only for a larger network.
             let pairs = (neurons.names.len() as f64).powi(2);
             let bytes_per_pair = if self.on == Question::ReachableLoops { 52.0 } else { 26.0 };
             context.reserve("network", bytes_per_pair * (pairs - most_pairs).max(0.0) + 8.0 * pairs)?;
@@ -70,7 +70,7 @@ impl StepKind for Compare {
     }
 }
 
-/// Each gathered network with the references that have its labels on the axes that both have.
+/// Pairs each gathered network with every reference that has the same labels on the axes that the two inputs share.
 fn couples<'a>(networks: &'a Supplied, references: &'a Supplied) -> Vec<(&'a Part, &'a Part)> {
     let shared: Vec<&String> = networks.axes.iter().filter(|axis| references.axes.contains(axis)).collect();
     let labels = |supplied: &Supplied, part: &Part| -> Vec<String> {
@@ -87,7 +87,7 @@ fn couples<'a>(networks: &'a Supplied, references: &'a Supplied) -> Vec<(&'a Par
     networks.parts.iter().flat_map(with_references).collect()
 }
 
-/// The neurons of both, with a warning where one side lists all of its own and lacks some of the other's.
+/// The union of the two sides' neurons. It warns if a side that has a `neurons` table lacks some neurons of the other.
 fn all_neurons(context: &Context, network: &Edges, reference: &Edges) -> Result<Neurons> {
     let missing_from = |own: &Edges, other: &Edges| -> Vec<String> {
         let known: HashSet<&String> = own.neurons.names.iter().collect();
@@ -103,7 +103,8 @@ fn all_neurons(context: &Context, network: &Edges, reference: &Edges) -> Result<
             quoted(names),
             quoted(true_names)
         );
-        // Two short lists of links may miss each other by chance; two full lists of neurons cannot.
+        // Two short lists of links may share no neuron by chance, but with a full list of neurons the names must be
+        // wrong.
         if network.is_complete || reference.is_complete {
             bail!(message);
         }

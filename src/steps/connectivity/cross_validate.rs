@@ -16,8 +16,8 @@ use crate::table::{Column, Table};
 /// Builds a network on part of a recording, and measures how many of the links seen in the rest it covers.
 ///
 /// `time-ordered`, `co-occurrence` and `merged` are tested on their own links. Any other method is tested on those of
-/// `merged`, and keeps as many links as `merged` has in training. Coverage is a recall, which a dense network earns for
-/// nothing, so two controls stand beside it: a network of as many links chosen by firing rates alone, and the whole
+/// `merged`, and keeps as many links as `merged` has in training. Coverage is a recall, so any dense network scores
+/// well. Two controls are therefore given: a network of as many links chosen by firing rates alone, and the whole
 /// validation repeated with each neuron's train shifted circularly by a random offset.
 #[derive(Deserialize, JsonSchema)]
 pub struct CrossValidate {
@@ -62,7 +62,8 @@ impl StepKind for CrossValidate {
     }
 
     fn run(&self, context: &Context) -> Result<Outputs> {
-        // A bit for each pair in each block and in the folds at work and, unless the method only counts, its weights.
+        // Each pair takes a bit in every block and in the folds being scored. Methods other than the counting
+        // strategies also need a matrix of weights.
         let weight_bytes = if self.estimator.method.strategy_lags().is_some() { 0.0 } else { 28.0 };
         let bytes_per_pair = self.blocks.blocks as f64 / 8.0 + 4.0 + weight_bytes;
         let recording = binning::read_recording(context, bytes_per_pair)?;

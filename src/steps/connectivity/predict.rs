@@ -11,14 +11,15 @@ use crate::neuro::recording::Recording;
 use crate::steps::shared::recording;
 use crate::table::{Column, Table};
 
-/// The paper's decay.
+/// The decay of Zhang, Zeng and Xu (2015).
 const USUAL_DECAY: f64 = 0.22;
 
 /// Predicts which neuron fires next, and measures how often that is right in held-out time.
 ///
-/// A case is two consecutive test frames that both hold spikes. Given the neurons active in the first, the method names
-/// one other, and scores a hit if it is active in the second. The targets of the active neurons come from the `merged`
-/// network of the training frames. A case in which the method has nobody to name is a miss.
+/// A prediction is made for every two consecutive test frames that both hold spikes. Given the neurons active in the
+/// first frame, the method names one other neuron, and scores a hit if that neuron is active in the second. The targets
+/// of the active neurons come from the `merged` network of the training frames. If the method has no neuron to name,
+/// that counts as a miss.
 #[derive(Deserialize, JsonSchema)]
 pub struct Predict {
     /// How the neuron is chosen.
@@ -66,7 +67,8 @@ impl StepKind for Predict {
     fn run(&self, context: &Context) -> Result<Outputs> {
         let recording = binning::read_recording(context, 16.0)?;
         if self.method == Method::History {
-            // Six traces at each spike, of the whole recording and of the training frames.
+            // The model stores six filtered values at each spike, once for the whole recording and once for the
+            // training frames.
             context.reserve("recording", 96.0 * recording.spike_count() as f64)?;
         }
         if self.method == Method::ShortestDistance {

@@ -1,6 +1,6 @@
 //! The keys with which `reconstruct` and `msgcm` leave out network bursts and the responses to a stimulus.
 //!
-//! Neurons that answer one cause with different latencies look as if one drove the other.
+//! Neurons that respond to a common input with different latencies look as if one drove the other.
 
 use anyhow::{Context as _, Result, bail};
 use schemars::JsonSchema;
@@ -74,7 +74,7 @@ impl Skipping {
         }
     }
 
-    /// The window of each event that has a time.
+    /// The interval to leave out around each row of `events` that has a time.
     pub fn responses(&self, context: &Context) -> Result<Vec<Interval>> {
         if !context.has(EVENTS.key) {
             if self.time_column.is_some() || self.skip_window_s.is_some() {
@@ -102,6 +102,8 @@ impl Skipping {
     }
 }
 
+/// Cuts `skipped` out of the recording, and reports how much time was lost. In the message, `cause` names the key and
+/// `what` counts the intervals.
 fn leave_out(context: &Context, recording: &mut Recording, cause: &str, what: &str, skipped: Vec<Interval>) {
     let (span, before_s, is_given) = (recording.span(), recording.duration_s(), !skipped.is_empty());
     let skipped = intervals::intersection(&intervals::union(skipped), &[span]);

@@ -18,8 +18,9 @@ use crate::text;
 /// Scores detected spikes against the true ones, neuron by neuron.
 ///
 /// Neurons are matched by name, or with each other if each side has only one. Only the time that both recordings cover
-/// counts. `correlation` weighs spikes by their amplitude, so it credits one large event for a burst; `precision` and
-/// `recall` pair spikes one to one, and do not. The table `events` asks only whether events and bursts coincide.
+/// counts. `correlation` weighs spikes by their amplitude, so one large event can account for a whole burst.
+/// `precision` and `recall` match spikes one to one, so there it cannot. The table `events` asks only whether detected
+/// events and true bursts coincide.
 #[derive(Deserialize, JsonSchema)]
 pub struct CompareSpikes {
     /// The SD of the Gaussian that smooths both trains for `correlation`, in seconds.

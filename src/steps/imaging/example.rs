@@ -1,4 +1,4 @@
-//! Some neurons' way from trace to spikes, as the `stages` and `spectrum` of `preprocess`.
+//! The outputs `stages` and `spectrum` of `preprocess`, which show each stage of detection for a few example neurons.
 
 use std::iter::repeat_n;
 
@@ -41,7 +41,7 @@ pub enum Names {
     Several(#[schemars(length(min = 1))] Vec<Name>),
 }
 
-/// The first frames of one neuron at every stage. Of a trace that could not be worked on, only the trace is known.
+/// The first frames of one neuron at every stage of detection. For an unusable trace, `worked` is empty.
 pub struct Example<'a> {
     pub name: &'a String,
     pub times_s: Vec<f64>,
@@ -50,7 +50,7 @@ pub struct Example<'a> {
 }
 
 impl Names {
-    /// The number of each named neuron, once.
+    /// The indices of the named neurons, without repeats.
     pub fn indices(&self, neurons: &Neurons) -> Result<Vec<usize>> {
         let names = match self {
             Self::One(name) => std::slice::from_ref(name),

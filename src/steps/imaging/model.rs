@@ -1,7 +1,7 @@
 //! The weights of a learned detector as the table `model`.
 //!
-//! Its first row names the format and gives its version, its second is a checksum, and the weights follow. It is a plain
-//! table so that it can be published, kept as CSV or Parquet, and read back by `read-table`.
+//! The table's first row names the format and gives its version, the second is a checksum, and the weights follow. It
+//! is a plain table so that it can be published, kept as CSV or Parquet, and read back by `read-table`.
 
 use anyhow::{Context as _, Result, bail, ensure};
 
@@ -27,12 +27,13 @@ const FORMAT: &str = "spikerun-detector";
 const VERSION: f64 = 1.0;
 const HEADER_ROWS: usize = 2;
 
-/// This is the `model` of the bundled experiment `simulated-detector`.
+/// The default detector, which is the `model` of the bundled experiment `simulated-detector`.
 const SHIPPED: &str = include_str!("model.csv");
 
 pub fn table(network: &Network) -> Table {
     let layers = Network::layers().flat_map(|(name, weights)| std::iter::repeat_n(name, weights.len()));
-    // The shortest decimal that names each weight keeps a CSV file small, and survives any program that rewrites it.
+    // Each weight is rounded to the shortest decimal that gives the same `f32`. That keeps a CSV file small, and
+    // survives any program that rewrites the file.
     let weights = network.weights().iter().map(|weight| weight.to_string().parse().unwrap_or(f64::NAN));
     Table::new()
         .with("parameter", Column::texts([FORMAT.to_owned(), "checksum".to_owned()].into_iter().chain(layers)))

@@ -38,8 +38,9 @@ pub struct Preprocess {
     /// `deconvolve` finds one for each trace.
     #[schemars(range(max = 1e6), extend("exclusiveMinimum" = 0, "x-methods" = ["deconvolve", "fft-threshold", "extracellular"]))]
     threshold_sd: Option<f64>,
-    /// Events that are smaller than this share of a neuron's typical large one are dropped. That is the median
-    /// amplitude, when each is weighted by its square. With `deconvolve`, 0.2 drops many false events.
+    /// Drops the events that are smaller than this share of the neuron's typical large event. The typical large event
+    /// is the median amplitude, with each amplitude weighted by its square. With `deconvolve`, 0.2 drops many false
+    /// events.
     #[schemars(range(min = 0, max = 1), extend("default" = 0))]
     min_amplitude: f64,
     /// What to do about the slow baseline of each trace.
@@ -100,9 +101,9 @@ enum Method {
 enum Baseline {
     /// `dff` if most traces look like raw fluorescence, and otherwise `subtract` where the method needs it.
     Auto,
-    /// Take it off and divide by it.
+    /// Subtract the baseline and divide by it, which gives dF/F.
     Dff,
-    /// Take it off.
+    /// Subtract the baseline.
     Subtract,
     /// Use the traces as they are.
     None,
@@ -265,7 +266,7 @@ impl Preprocess {
         self.drop_small_events(&mut outcome);
         let quality = Quality { context, outcome: &outcome };
         quality.warn_of_traces(traces.frames(), "");
-        // At a lower rate there is little noise above the suggested cutoff.
+        // At 10 kHz or less, little of the noise lies above the `lowpass_hz` that the warning suggests.
         if lowpass_hz.is_none() && frame_s < 1e-4 {
             let by_chance = traces.frames() as f64 * libm::erfc(crossings.threshold_sd / SQRT_2) / 2.0;
             quality.warn_of_missed_spikes(crossings.threshold_sd, by_chance);

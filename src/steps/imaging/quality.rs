@@ -1,4 +1,4 @@
-//! What `preprocess` has to say about the state of each trace, and about the events that it found there.
+//! The output `quality` of `preprocess`, and its warnings about faulty traces and doubtful events.
 
 use std::collections::HashMap;
 
@@ -19,7 +19,7 @@ pub const OUTPUT: Output = Output::new(
 /// A fall of the baseline that is worth a warning, as a share of the brightness or in dF/F.
 const NOTABLE_BLEACHING: f64 = 0.1;
 const MAX_NAMES: usize = 10;
-/// Fewer events than this say nothing by their sizes.
+/// The fewest events whose amplitudes can justify a warning.
 const FEWEST_EVENTS: usize = 5;
 
 pub struct Quality<'a> {
@@ -43,7 +43,8 @@ impl Quality<'_> {
             .with("usable", Column::bools(surveys.iter().map(|survey| survey.finding().is_some())))
     }
 
-    /// Warns of faults in traces of so many `frames`. `if_faint` is added to the warning about those without a spike.
+    /// Warns of flat, incomplete, bleaching and duplicated traces. `frames` is the length of a trace, and `if_faint` is
+    /// advice to append to the warning about traces without a spike.
     pub fn warn_of_traces(&self, frames: usize, if_faint: &str) {
         let Outcome { surveys, correction, .. } = self.outcome;
         self.warn("flat traces give no spikes", |neuron| matches!(surveys[neuron].condition, Condition::Flat));
@@ -94,9 +95,10 @@ impl Quality<'_> {
         }
     }
 
-    /// Warns where the learned method has cut a rate that never rests into a row of events, in traces of so many `frames`.
+    /// Warns where `learned` has split a rate that never returns to 0 into back-to-back events. `frames` is the length
+    /// of a trace.
     pub fn warn_of_unbroken_events(&self, frames: usize, frame_s: f64) {
-        /// This is about how long the events of such a row are.
+        /// The approximate length of one such event.
         const EVENT_S: f64 = 0.2;
         self.advise(
             "events fill most of the time, so the neuron fires without a pause or its background wanders",
@@ -105,7 +107,8 @@ impl Quality<'_> {
         );
     }
 
-    /// Warns where the threshold of voltage cuts through the spikes, given the events that noise alone is expected to give.
+    /// Warns where most spikes in a voltage trace barely pass the threshold. `by_chance` is the number of crossings
+    /// expected from noise alone.
     pub fn warn_of_missed_spikes(&self, threshold_sd: f64, by_chance: f64) {
         self.advise(
             "most spikes barely pass the threshold, so others will have been missed",
@@ -140,7 +143,8 @@ impl Quality<'_> {
         self.naming(what, applies).into_iter().for_each(|text| self.context.warn(text));
     }
 
-    /// Warns of the usable traces whose finding and amplitudes pass a test, and ends with `advice`.
+    /// Warns of the usable traces for which `applies` holds, given their measurements and event amplitudes. The message
+    /// is `what`, the neurons' names and `advice`.
     fn advise(&self, what: &str, advice: &str, applies: impl Fn(&Finding, &[f64]) -> bool) {
         let Outcome { recording, surveys, .. } = self.outcome;
         let amplitudes = |neuron: usize| recording.trains[neuron].amplitudes.as_deref().unwrap_or_default();
@@ -168,7 +172,8 @@ impl Quality<'_> {
     }
 }
 
-/// The second test keeps traces in arbitrary units from raising the alarm.
+/// Whether the baseline falls enough for a warning. In a trace of arbitrary units, the fall must also exceed twice the
+/// noise.
 fn bleaches(finding: &Finding) -> bool {
     let is_share = finding.correction == Correction::Divide;
     finding.bleaching.is_some_and(|fall| fall > NOTABLE_BLEACHING && (is_share || fall > 2.0 * finding.noise))

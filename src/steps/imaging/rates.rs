@@ -1,4 +1,5 @@
-//! The output `rates` of `preprocess`. It is as large as the traces, so each neuron's part goes to a file once known.
+//! The output `rates` of `preprocess`. It is as large as the traces, so each neuron's rates are written to a file as
+//! soon as they are computed.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
@@ -23,7 +24,7 @@ pub const OUTPUT: Output = Output::new(
 pub struct Rates<'a> {
     analysis: &'a Analysis<'a>,
     path: PathBuf,
-    /// The first error in writing takes the place of the file.
+    /// The open file, or the first error in writing to it, which [`Self::finish`] reports.
     file: Mutex<io::Result<File>>,
 }
 
@@ -51,7 +52,7 @@ impl<'a> Rates<'a> {
         }
     }
 
-    /// Gives the output, once every neuron has been written.
+    /// Stores the file as the output `rates`. Call it once every neuron has been written.
     pub fn finish(self, context: &Context) -> Result<()> {
         self.file.into_inner().unwrap_or_else(PoisonError::into_inner).context("cannot write `rates` to the cache")?;
         let traces = self.analysis.traces;

@@ -43,7 +43,7 @@ pub struct SimulateImaging {
     /// longer side of the area that they cover, over the root of their number.
     #[schemars(extend("exclusiveMinimum" = 0))]
     scatter_distance: Option<f64>,
-    /// Fixes the noise, and the positions that `scatter` draws if the neurons have none.
+    /// Seeds the noise, and the positions that `scatter` draws if the neurons have none.
     seed: Seed,
 }
 
@@ -89,7 +89,7 @@ impl StepKind for SimulateImaging {
 }
 
 impl SimulateImaging {
-    /// The whole frames before the stop or, without one, enough for the last spike to show.
+    /// The number of whole frames before the recording's stop or, without a stop, enough for the last spike to show.
     fn frames(&self, recording: &Recording) -> f64 {
         let frame = |time_s| recording.clock.bin(time_s, 1.0 / self.rate_hz);
         match recording.clock.stop_s {

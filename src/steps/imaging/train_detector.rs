@@ -38,13 +38,13 @@ pub struct TrainDetector {
     filter: Filter,
 }
 
-/// Each row of the output `training` is the mean of this many steps, since the loss of one is mostly chance.
+/// Each row of the output `training` is the mean of this many steps, since the loss of a single step is very noisy.
 const STEPS_PER_ROW: usize = 50;
-/// The simulated examples that are held at one time take about this much.
+/// The approximate memory of the training examples that are held at one time.
 const EXAMPLE_BYTES: f64 = 60e6;
 const MAX_NAMES: usize = 10;
 
-/// The recorded neurons, sorted by whether they can be learnt from.
+/// The training data collected so far, and the names of the neurons that had to be left out.
 #[derive(Default)]
 struct Collected {
     stretches: Vec<GroundTruth>,
@@ -101,7 +101,8 @@ impl TrainDetector {
     fn recorded(&self, context: &Context) -> Result<Vec<GroundTruth>> {
         let (given, references) = (context.supplied("traces")?, context.supplied("reference")?);
         let is_filtered = self.filter.names().next().is_some();
-        // The stacked table has the neurons of each job in turn, so one count runs through all the jobs.
+        // The stacked table lists the neurons of each job in turn, so `first_row` tracks where each job's neurons
+        // start.
         let chosen =
             is_filtered.then(|| self.filter.rows(context, &context.table("traces", "neurons")?)).transpose()?;
         let (mut collected, mut first_row) = (Collected::default(), 0);
@@ -138,7 +139,7 @@ fn partner<'a>(given: &Supplied, part: &Part, references: &'a Supplied) -> Resul
 }
 
 impl Collected {
-    /// Takes in some `neurons` of the job with the given `title`, which is empty if there is only one job.
+    /// Adds some `neurons` of one job. `title` names the job in messages, and is empty if there is only one job.
     fn add(&mut self, traces: &dyn Traces, neurons: &[usize], truth: &Recording, title: &str) -> Result<()> {
         let (names, times_s) = (&traces.neurons().names, traces.times_s());
         let places: HashMap<&String, usize> = truth.neurons.names.iter().zip(0..).collect();
@@ -192,7 +193,7 @@ impl Collected {
     }
 }
 
-/// Whether a recording was running at a time. One that states no stop is taken to go on.
+/// Whether a recording was running at `time_s`. A recording that states no stop is taken to go on for ever.
 fn covers(recording: &Recording, time_s: f64) -> bool {
     let next_gap = recording.gaps.get(recording.gaps.partition_point(|gap| gap.stop_s <= time_s));
     (recording.clock.start_s..=recording.clock.stop_s.unwrap_or(f64::INFINITY)).contains(&time_s)

@@ -19,7 +19,7 @@ use crate::text;
 /// neurons, and are null without any.
 #[derive(Deserialize, JsonSchema)]
 pub struct Activity {
-    /// The fewest spikes of an active neuron.
+    /// A neuron counts as active if it has at least this many spikes.
     #[schemars(range(min = 1), extend("default" = 11))]
     min_spikes: usize,
     /// The width of the bins whose counts are correlated for `synchrony`, in milliseconds.

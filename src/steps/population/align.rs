@@ -23,7 +23,7 @@ use crate::text;
 pub struct Align {
     /// The column with each event's time, in seconds. By default, `time_s`, `start_s` or NWB's `start_time`.
     time_column: Option<String>,
-    /// The window around each event as [from, to], in seconds. It holds its start and not its stop.
+    /// The window around each event as [from, to], in seconds. It includes its start and excludes its stop.
     #[schemars(extend("default" = [-1, 1]))]
     window_s: [f64; 2],
     /// The width of the histogram's bins, in ms.
@@ -143,7 +143,8 @@ impl Align {
         let times_s = times::seconds(&events, "time_column", name)?;
         let selected = self.filter.rows(context, &events)?;
         let timed: Vec<usize> = selected.iter().copied().filter(|&row| !times_s[row].is_nan()).collect();
-        // A recording with neither spikes nor a stop was silent for as long as there are events.
+        // A recording with neither spikes nor a stop has no known end, so it is taken to be silent during all the
+        // events.
         let is_endless = recording.clock.stop_s.is_none() && recording.spike_count() == 0;
         let intervals = if is_endless {
             vec![Interval { stop_s: f64::INFINITY, ..recording.span() }]
@@ -256,7 +257,8 @@ impl Align {
 }
 
 impl Trials {
-    /// The spike times of each neuron with the event times of each condition, the condition slowest.
+    /// The spike times of a neuron and the event times of a condition, for each condition and within it for each
+    /// neuron.
     fn each_train<'a>(&'a self, recording: &'a Recording) -> impl Iterator<Item = (&'a [f64], &'a [f64])> {
         let trains = move |(_, events_s): &'a (usize, Vec<f64>)| {
             recording.trains.iter().map(move |train| (&train.times_s[..], &events_s[..]))

@@ -22,19 +22,19 @@ use crate::text;
 /// in a burst. Nothing spans a gap between the recording's intervals.
 #[derive(Deserialize, JsonSchema)]
 pub struct Bursts {
-    /// A burst opens at a gap between spikes that is shorter than this, in ms.
+    /// A burst starts where the gap between two spikes is shorter than this, in ms.
     #[schemars(range(max = 1e9), extend("exclusiveMinimum" = 0, "default" = 100))]
     start_gap_ms: f64,
-    /// A burst closes at a gap that is longer than this, in ms.
+    /// A burst ends where the gap between two spikes is longer than this, in ms.
     #[schemars(range(max = 1e9), extend("exclusiveMinimum" = 0, "default" = 250))]
     end_gap_ms: f64,
     /// Bursts that are less than this apart are joined, in ms.
     #[schemars(range(min = 0, max = 1e9), extend("default" = 800))]
     min_gap_ms: f64,
-    /// Shorter bursts are dropped, in ms.
+    /// Bursts that are shorter than this are dropped, in ms.
     #[schemars(range(min = 0, max = 1e9), extend("default" = 50))]
     min_duration_ms: f64,
-    /// Bursts of fewer spikes are dropped.
+    /// Bursts with fewer spikes than this are dropped.
     #[schemars(range(min = 2), extend("default" = 6))]
     min_spikes: usize,
     /// The width of the bins in which active neurons are counted for network spikes, in ms.

@@ -80,7 +80,7 @@ impl StepKind for GraphMeasures {
         };
         let edges = Edges::read(context, part).context("the input `network`")?;
         let size = edges.neurons.names.len();
-        // The network's matrices, and for each thread a rewired graph as bits and as lists.
+        // Memory is needed for the network's matrices, and on each thread for a rewired graph as bits and as lists.
         let per_thread = 0.5 * (size as f64).powi(2) + 64.0 * edges.table.rows() as f64;
         context.reserve(
             "network",

@@ -15,8 +15,8 @@ use crate::text;
 /// Keeps the parts of a recording that lie inside some intervals, such as trials or epochs, or outside them.
 ///
 /// The result is a recording on the same clock. Every step that takes it divides rates by the total time of its
-/// intervals, and lets no bin, lag or burst span a gap. An interval holds its start and not its stop. Intervals that
-/// overlap are joined, and a row that lacks a time is left out.
+/// intervals, and lets no bin, lag or burst span a gap. An interval includes its start and excludes its stop. Intervals
+/// that overlap are joined, and a row that lacks a time is left out.
 #[derive(Deserialize, JsonSchema)]
 pub struct Restrict {
     /// The column with each interval's start, in seconds. By default, `start_s` or NWB's `start_time`.

@@ -121,7 +121,7 @@ fn split(column: &Column, rows: &[usize]) -> Vec<Vec<usize>> {
     groups
 }
 
-/// The numeric columns that are neither in `taken` nor axes of the input `table`.
+/// The numeric columns of `table`, except those in `taken` and the axes of the step's input `table`.
 pub fn measurements<'a>(context: &Context, table: &'a Table, taken: &[&str]) -> Result<Vec<&'a str>> {
     let axes = &context.supplied("table")?.axes;
     let is_free = |name: &str| !taken.contains(&name) && !axes.iter().any(|axis| axis == name);

@@ -15,7 +15,7 @@ use crate::table::Table;
 pub struct Edges {
     pub table: Table,
     pub neurons: Neurons,
-    /// Whether the neurons come from a `neurons` table, and so are all of them.
+    /// Whether the neurons come from a `neurons` table. If not, only those that `edges` mentions are known.
     pub is_complete: bool,
 }
 

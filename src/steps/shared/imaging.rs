@@ -19,7 +19,7 @@ pub const fn input(key: &'static str, about: &'static str) -> Input {
     Input { key, about, tables: &["traces", "neurons"], required: true }
 }
 
-/// Traces whose values lie in a file.
+/// Traces that stay in their original file, and are read from it a block at a time.
 pub struct InPlace {
     pub neurons: Neurons,
     pub clock: Clock,
@@ -36,7 +36,7 @@ pub fn outputs(imaging: Imaging) -> Result<Outputs> {
     Ok(vec![("traces", traces), ("neurons", neurons::table(&imaging.neurons, &imaging.clock))])
 }
 
-/// The same outputs, of which `traces` is stored as a description of where its values lie.
+/// Like [`outputs`], but `traces` is stored only as a description of where its values lie in their file.
 pub fn outputs_in_place(context: &Context, InPlace { neurons, clock, times, channels }: InPlace) -> Result<Outputs> {
     context.output_array("traces", &ArrayTable { names: column_names(&neurons)?, times, channels })?;
     Ok(vec![("neurons", neurons::table(&neurons, &clock))])
@@ -50,7 +50,7 @@ pub fn column_names(neurons: &Neurons) -> Result<Vec<String>> {
     Ok(["time_s".to_owned()].into_iter().chain(neurons.names.iter().cloned()).collect())
 }
 
-/// The traces at an input. Those that were left in their file are not read until they are asked for.
+/// Opens the traces at an input. Traces that stayed in their original file are read only on demand.
 pub fn open(context: &Context, input: &str) -> Result<Box<dyn Traces>> {
     let opened = match &context.supplied(input)?.parts[..] {
         [part] if context.supplied(input)?.axes.is_empty() => open_part(context, part),

@@ -26,7 +26,7 @@ pub fn table(neurons: &Neurons, clock: &Clock) -> Table {
         .with("frame_s", for_all(clock.frame_s))
 }
 
-/// Reads a `neurons` table, in which only `neuron` is needed. The clock spans those of all the rows.
+/// Reads a `neurons` table, in which only the column `neuron` is required.
 pub fn read(table: &Table) -> Result<(Neurons, Clock)> {
     let mut names = Vec::new();
     let mut seen = HashSet::new();
@@ -43,7 +43,8 @@ pub fn read(table: &Table) -> Result<(Neurons, Clock)> {
     Ok((Neurons { names, positions: positions.collect() }, clock))
 }
 
-/// The clock that spans those in the rows of a table. Any of its three columns may be absent.
+/// The clock of a table: the earliest `start_s`, the latest `stop_s` and the longest `frame_s` of its rows. Any of the
+/// three columns may be absent.
 pub fn read_clock(table: &Table) -> Result<Clock> {
     let extreme = |name: &str, pick: fn(f64, f64) -> f64| -> Result<Option<f64>> {
         Ok(finite_or_null(table, name)?.into_iter().filter(|value| !value.is_nan()).reduce(pick))

@@ -25,7 +25,7 @@ pub const fn input(key: &'static str, about: &'static str) -> Input {
     Input { key, about, tables: &["spikes", "neurons", "intervals", "session"], required: true }
 }
 
-/// The tables `spikes`, which goes neuron by neuron, and `neurons`.
+/// The outputs `spikes`, which is sorted by neuron, and `neurons`.
 pub fn outputs(recording: &Recording) -> Outputs {
     let trains = &recording.trains;
     let (mut codes, mut times_s) =
@@ -86,7 +86,8 @@ pub fn read(context: &Context, input: &str) -> Result<Recording> {
     }
     if let Some(table) = context.optional_table(input, "intervals")? {
         let intervals = read_intervals(&table).with_context(|| format!("the input `{input}`, table `intervals`"))?;
-        // One interval that is the whole recording leaves out nothing, not even a spike at the very stop.
+        // A single interval that equals the whole recording is not applied, since it would drop a spike exactly at the
+        // stop.
         if intervals != [recording.span()] {
             if listed.as_ref().is_none_or(|listed| listed.get("start_s").is_none()) {
                 recording.clock.start_s = intervals.first().map_or(0.0, |first| first.start_s);

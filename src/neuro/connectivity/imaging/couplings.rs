@@ -15,11 +15,11 @@ use crate::neuro::statistics::quantile;
 
 /// This is added to the diagonal of the correlation matrix.
 const RIDGE: f64 = 1e-3;
-/// The longer a frame, the less of a synapse's effect spills into the next. The lagged part of a weight counts once if
-/// a frame lasts this long, and never more than `MAX_GAIN` times.
+/// The longer a frame, the less of a synapse's effect spills into the next frame. So the lagged partial correlation is
+/// multiplied by this time over the frame's length, but by at most `MAX_GAIN`.
 const SPILL_S: f64 = 0.03;
 const MAX_GAIN: f64 = 1.5;
-/// Products are formed in blocks of fixed size, so that threads cannot change the sums.
+/// Matrix products are formed in blocks of fixed size, so that the sums do not depend on the number of threads.
 const BLOCK_FRAMES: usize = 512;
 const PANEL: usize = 128;
 
@@ -30,7 +30,7 @@ struct Timeline {
     events: Vec<(u32, f32)>,
 }
 
-/// The weight of each ordered pair, and its z score.
+/// The weight of each ordered pair, and its z-score.
 pub fn weights_and_scores(events: &Events, frame_s: f64, progress: Progress) -> Result<(Square<f64>, Square<f64>)> {
     let (timeline, neurons) = (Timeline::new(events), events.by_neuron.len());
     let (size, total) = (2 * neurons, events.weights.iter().sum::<f64>().max(f64::MIN_POSITIVE));
@@ -61,9 +61,10 @@ pub fn weights_and_scores(events: &Events, frame_s: f64, progress: Progress) -> 
     let effects = Square::from_fn(size, |cause, own| (scales[cause] * matrix[(cause, own)] / lengths[own]) as f32);
     drop(matrix);
     let variances = variances(&timeline, &events.weights, &means, &effects, progress);
-    // Two sparse neurons that never met by chance seem to have no variance, so that of normal values is the least.
+    // Two sparse neurons whose events happen never to coincide get a variance near 0. So the variance that normally
+    // distributed values would give is used as a floor.
     let least = events.weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>().max(f64::MIN_POSITIVE);
-    // Each variable that was fitted takes up one frame's worth of the noise, and residuals understate it by as much.
+    // Each fitted variable uses up one degree of freedom, by which the residuals understate the variance.
     let fitted = scales.iter().filter(|&&scale| scale > 0.0).count() as f64;
     let freedom = (1.0 - fitted * least).max(1e-6);
     let variance = |variable: usize, target: usize| variances[target * size + variable].max(least) / freedom;
@@ -78,7 +79,8 @@ pub fn weights_and_scores(events: &Events, frame_s: f64, progress: Progress) -> 
     Ok((weights, scores))
 }
 
-/// How far a neuron's events clump in blocks of 2, 4, 8 and more frames, which makes frames count for less.
+/// The excess variance of a neuron's events in blocks of 2, 4, 8 and more frames. Bursty events make neighbouring
+/// frames dependent, which lowers the effective number of frames.
 ///
 /// The product of two neurons' values is the share by which the variance of their correlation grows (Bartlett).
 fn clumping(events: &Events, neuron: usize, mean: f64) -> Vec<f64> {
@@ -94,12 +96,13 @@ fn clumping(events: &Events, neuron: usize, mean: f64) -> Vec<f64> {
     clumping
 }
 
-/// What a drive that all neurons share adds to every score. It is read from the low scores, which are no synapses.
+/// The amount by which common input to all neurons raises every z-score. It is estimated from the lowest scores, whose
+/// pairs are unlikely to have synapses.
 fn common_score(scores: &Square<f64>) -> f64 {
     const MIN_PAIRS: usize = 50;
-    /// A tenth of normal scores lie this far below their centre.
+    /// The 10th percentile of a standard normal distribution lies this far below its mean.
     const LOWEST_TENTH: f64 = 1.28;
-    /// The indirect paths of a densely wired network raise all scores by up to this much, and that is left in.
+    /// The indirect paths of a densely wired network raise all scores by up to this much, which is not subtracted.
     const DENSE_SCORE: f64 = 1.0;
     let tested: Vec<f64> = scores.off_diagonal().filter(|&score| score != 0.0).collect();
     if tested.len() < MIN_PAIRS {
@@ -111,7 +114,8 @@ fn common_score(scores: &Square<f64>) -> f64 {
 
 impl Timeline {
     fn new(events: &Events) -> Self {
-        // Filling a frame moves its cursor to the next one's start, so the cursors are kept one place late.
+        // This is a counting sort. Filling a frame advances its cursor to the next frame's start, so the cursors are
+        // stored one index later, and end up as the starts of the frames.
         let mut starts = vec![0; events.weights.len() + 2];
         events.by_neuron.iter().flatten().for_each(|event| starts[event.frame as usize + 2] += 1);
         (1..starts.len()).for_each(|frame| starts[frame] += starts[frame - 1]);
@@ -126,7 +130,7 @@ impl Timeline {
         Self { neurons: events.by_neuron.len(), starts, events: all }
     }
 
-    /// The variables that are not 0 in a frame after the first, each with its value.
+    /// The index and value of each variable that is not 0 in `frame`, which must be at least 1.
     fn at(&self, frame: usize) -> impl Iterator<Item = (usize, f32)> {
         let of = |frame: usize, first: usize| {
             let events = &self.events[self.starts[frame]..self.starts[frame + 1]];
@@ -136,7 +140,7 @@ impl Timeline {
     }
 }
 
-/// The frames that count and in which a variable is not 0, each with the variable's value times the frame's weight.
+/// The frames of positive weight in which a variable is not 0, each with the variable's value times the frame's weight.
 fn values(events: &Events, variable: usize) -> impl Iterator<Item = (usize, f64)> {
     let (lag, neuron) = (variable / events.by_neuron.len(), variable % events.by_neuron.len());
     events.by_neuron[neuron].iter().filter_map(move |event| {
@@ -145,6 +149,7 @@ fn values(events: &Events, variable: usize) -> impl Iterator<Item = (usize, f64)
     })
 }
 
+/// For each two variables, the sum over frames of their product times the frame's weight.
 fn weighted_products(events: &Events, timeline: &Timeline) -> Square<f64> {
     Square::by_rows(2 * timeline.neurons, |variable, row: &mut [f64]| {
         for (frame, own) in values(events, variable) {
@@ -153,10 +158,11 @@ fn weighted_products(events: &Events, timeline: &Timeline) -> Square<f64> {
     })
 }
 
-/// The variance of the partial correlation of each variable with each neuron's event now, neuron by neuron.
+/// The sampling variance of the partial correlation of each variable with each neuron's present event. The result has
+/// 2N values for the first neuron, then 2N for the second, and so on.
 ///
-/// It is the sum over frames of the product of their squared residuals, which holds however the events are distributed.
-/// A row of `effects` says what one variable adds to the residual of each.
+/// A variance is the sum over frames of the product of the two squared residuals, which is valid for any distribution
+/// of the events. Row v of `effects` says how much one unit of variable v adds to the residual of every variable.
 fn variances(
     timeline: &Timeline,
     weights: &[f64],

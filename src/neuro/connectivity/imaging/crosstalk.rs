@@ -1,4 +1,4 @@
-//! The light that each neuron scatters into the traces of others.
+//! Measures and removes the light that each neuron scatters into the traces of others.
 //!
 //! Light leaks at every event of its source, whereas a synapse acts at only a few. So the typical step of a trace at
 //! another neuron's events measures the leak and ignores the synapse.
@@ -16,26 +16,30 @@ use crate::neuro::detection::series::centre_and_spread;
 use crate::neuro::recording::ordered_pairs;
 use crate::neuro::statistics::{correlation, median};
 
-/// A step compares the frames within this time after an event with those before it.
+/// A trace's step at an event compares the frames within this time after the event with as many before it.
 const STEP_S: f64 = 0.1;
-/// A source's leaks are measured if it has at least the first of these numbers of events, and on at most the second.
+/// A source's leaks are measured only if it has at least `MIN_EVENTS` events, and on a sample of at most `MAX_EVENTS`.
 const MIN_EVENTS: usize = 20;
 const MAX_EVENTS: usize = 4000;
 /// A leak is real if it reaches this many standard errors in both directions.
 const CLEAR_Z: f64 = 2.0;
-/// Two traces whose leaks into each other multiply to more than this are not separated, since scatter is never so strong.
+/// If the product of two traces' leaks into each other reaches this, they are not unmixed, since scattered light is
+/// never so strong.
 const INSEPARABLE: f64 = 0.25;
-/// Two such traces may show one neuron if they also correlate this well. Otherwise they only fire together.
+/// Two inseparable traces are reported as possibly one neuron if their correlation is also above this. Otherwise they
+/// are taken for neurons that fire together.
 const TWIN_CORRELATION: f64 = 0.9;
-/// With at least this many neurons, what a source adds to most traces is common activity and no leak.
+/// With at least this many neurons, the median step of all traces at a source's events is taken for common activity,
+/// and is subtracted before leaks are measured.
 const MANY_NEURONS: usize = 10;
-/// Shares of a trace below this are lost in its noise.
+/// Unmixing factors below this are dropped, since their effect is lost in the noise.
 const NEGLIGIBLE: f64 = 1e-4;
 const LANES: usize = 16;
 
 pub struct Crosstalk {
     /// By (source, target), the share of the source's trace that shows in the target's.
     shares: Square<f64>,
+    /// The pairs of traces that may show one neuron, with the lower index first.
     pub twins: Vec<(usize, usize)>,
 }
 
@@ -129,9 +133,9 @@ impl Crosstalk {
         Ok(())
     }
 
-    /// For each neuron, the traces that add up to its own light, each with its factor.
+    /// For each neuron, the traces and factors whose weighted sum gives its own light alone.
     fn unmixing(&self) -> Result<Vec<Vec<(usize, f32)>>> {
-        /// This keeps the inverse bounded even if the leaks make some traces combinations of others.
+        /// The ridge keeps the inverse bounded even if the leaks make some traces linear combinations of others.
         const RIDGE: f64 = 1e-5;
         let size = self.shares.size();
         let identity = DMatrix::identity(size, size);
@@ -200,7 +204,8 @@ fn zero_if_missing(value: f32) -> f32 {
     if value.is_nan() { 0.0 } else { value }
 }
 
-/// The sum of the distances from `centre`, each cut to `reach`, the sum of their squares, and how many needed no cut.
+/// The sums for Huber's estimate: of the deviations from `centre`, each clipped to ±`reach`; of their squares; and the
+/// number of deviations that were not clipped.
 #[multiversion(targets("x86_64+avx2"))]
 fn clipped_sums(values: &[f32], centre: f32, reach: f32) -> [f32; 3] {
     let mut sums = [[0.0; LANES]; 3];

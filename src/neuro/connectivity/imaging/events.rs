@@ -1,4 +1,4 @@
-//! How surely each neuron fired in each frame, and how much each frame counts.
+//! Graded events from deconvolved traces, and a weight for each frame that discounts network bursts.
 
 use rayon::prelude::*;
 
@@ -6,16 +6,18 @@ use super::signals::Signals;
 use crate::neuro::detection::pools;
 use crate::neuro::statistics::median;
 
-/// The cost of a jump in the deconvolution, for each SD of its size.
+/// The deconvolution's L1 penalty on a jump, per noise SD of the jump's size.
 const SPARSITY: f64 = 3.0;
-/// An event has size 0 below the first of these shares of its neuron's typical jump, and size 1 above the second.
+/// An event's size rises linearly from 0 to 1 as its jump goes from the first to the second of these multiples of the
+/// neuron's typical jump.
 const RAMP: [f32; 2] = [0.4, 1.2];
 /// A frame in which this share of the neurons is active has half the weight.
 const CROWD: f64 = 0.15;
-/// Among fewer neurons than this, two that fire together would pass for a burst, so shares are taken of this many.
+/// The share of active neurons is taken out of at least this many. Among fewer, two neurons that fire together would
+/// pass for a network burst.
 const MIN_POPULATION: usize = 20;
-/// Among many neurons, the others account for what the start of a burst adds to a pair. Among fewer than this they
-/// cannot, so `MARGIN_S` before the burst is left out too.
+/// With many neurons, partial correlation removes the common input at the onset of a burst. With fewer than this it
+/// cannot, so the `MARGIN_S` before a burst is left out too.
 const FEW_NEURONS: usize = 32;
 const MARGIN_S: f64 = 0.04;
 /// A burst is over when no more than this share of the neurons is active for `MARGIN_S`.
@@ -52,7 +54,8 @@ impl Events {
     }
 }
 
-/// The upward jumps of a level that otherwise decays. The level at the start of a run of frames is no jump.
+/// Deconvolves a trace into the upward jumps of a level that otherwise decays exponentially. The level at the start of
+/// a run of frames does not count as a jump.
 fn jumps(signals: &Signals, trace: &[f32]) -> Vec<Event> {
     let (kept, mut pools, mut jumps) = (signals.kept(), Vec::new(), Vec::new());
     let cost = SPARSITY * (1.0 - kept);
@@ -85,7 +88,8 @@ fn typical_jump(jumps: &[Event], weights: &[f64]) -> f32 {
     middle.map_or(1.0, |jump| jump.size)
 }
 
-/// A frame counts together with the one before it, so it has weight 0 if that one is not used or lies across a gap.
+/// The weight of each frame. A frame is analysed together with the one before, so its weight is 0 if that one is not
+/// used or lies across a gap. `activity` says how much an event of a given size adds to the number of active neurons.
 fn frame_weights(signals: &Signals, by_neuron: &[Vec<Event>], activity: impl Fn(f32) -> f64) -> Vec<f64> {
     let mut active = vec![0.0; signals.times_s.len()];
     by_neuron.iter().flatten().for_each(|event| active[event.frame as usize] += activity(event.size));
@@ -100,10 +104,11 @@ fn frame_weights(signals: &Signals, by_neuron: &[Vec<Event>], activity: impl Fn(
     weights
 }
 
-/// A burst starts in a frame in which half of the neurons are active, which is more than two and far more than usual.
+/// Sets the weights of network bursts to 0. A burst starts in a frame in which over half of the neurons are active,
+/// provided that this is more than two and over three times the median.
 ///
-/// The indicator then saturates, and shows fewer events than there are spikes. So the frames that follow are left out
-/// until the activity has ebbed.
+/// In a burst the indicator saturates, and shows fewer events than there are spikes. So frames are left out until the
+/// activity has died down.
 fn leave_out_bursts(weights: &mut [f64], active: &[f64], neurons: usize, frame_s: f64) {
     let usual = median(&mut active.to_vec());
     let (least, ebbed) = ((neurons as f64 / 2.0).max(2.5).max(3.0 * usual), (EBBED * neurons as f64).max(2.0 * usual));

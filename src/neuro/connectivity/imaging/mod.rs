@@ -18,7 +18,7 @@ use crosstalk::Crosstalk;
 use events::Events;
 pub use signals::{MIN_SAMPLES, Signals};
 
-/// What the traces say of every ordered pair.
+/// The weight and test of every ordered pair, and what was learnt about the traces on the way.
 pub struct Links {
     /// The weight is 0 if either neuron has no event.
     pub weights: Square<f64>,
@@ -26,9 +26,9 @@ pub struct Links {
     pub p_values: Square<f64>,
     /// The neurons that have no event.
     pub silent: Vec<usize>,
-    /// The pairs, each once, that share so much light that they may be one neuron.
+    /// The unordered pairs that share so much light that they may be one neuron.
     pub twins: Vec<(usize, usize)>,
-    /// The number of pairs, each counted once, between which scattered light was taken out.
+    /// The number of unordered pairs between which scattered light was removed.
     pub leaking_pairs: usize,
     pub decay_s: f64,
 }

@@ -1,4 +1,5 @@
-//! Traces above their baselines, in SDs of their noise, and the decay that they share.
+//! Traces prepared for `imaging`: the baseline is subtracted, the unit is the SD of the noise, and all share one decay
+//! time.
 
 use std::ops::Range;
 
@@ -11,17 +12,17 @@ use crate::neuro::intervals::Interval;
 use crate::neuro::statistics::defined_median;
 use crate::neuro::traces::Traces;
 
-/// The baseline passes under any activity that lasts less than this.
+/// The window of the running minimum that finds the baseline. Activity that lasts longer is taken for baseline.
 const BASELINE_WINDOW_S: f64 = 60.0;
 /// The decay is measured in about this many traces.
 const DECAY_TRACES: usize = 100;
 /// A trace with fewer samples than this is taken as flat.
 pub const MIN_SAMPLES: usize = 20;
-/// Frames are averaged in groups if that brings their length nearer to this, since a synapse takes as long to act.
+/// Short frames are averaged in groups to about this length, which is roughly the time that a synapse takes to act.
 const BEST_FRAME_S: f64 = 0.02;
 
 pub struct Signals {
-    /// There is one for each neuron. NaN is a missing frame, and a flat trace is all 0.
+    /// One trace for each neuron. NaN is a missing frame, and a flat trace is all 0.
     pub(super) traces: Vec<Vec<f32>>,
     pub(super) times_s: Vec<f64>,
     pub(super) frame_s: f64,
@@ -66,7 +67,7 @@ impl Signals {
         Ok(Self { traces, times_s, frame_s, decay_s, stretches, is_used })
     }
 
-    /// Keeps the frames that may show a spike of one of the `intervals` from counting towards a link.
+    /// Marks as unused every frame that could show a spike from within one of the `intervals`.
     pub fn leave_out(&mut self, intervals: &[Interval]) {
         for interval in intervals {
             let shown = Interval { stop_s: interval.stop_s + self.frame_s, ..*interval };
@@ -79,7 +80,7 @@ impl Signals {
         self.is_used.iter().filter(|&&is_used| is_used).count() as f64 / self.is_used.len() as f64
     }
 
-    /// The share of the signal that outlasts a frame.
+    /// The factor by which the signal decays in one frame.
     pub(super) fn kept(&self) -> f64 {
         libm::exp(-self.frame_s / self.decay_s)
     }

@@ -10,10 +10,12 @@ use crate::neuro::detection::baseline::Baseline;
 use crate::neuro::detection::series::{Series, is_flat};
 use crate::neuro::random::Stream;
 
+/// The longest part of a recorded trace that makes one example.
 const LONGEST_S: f64 = 240.0;
 const BASELINE_WINDOW_S: f64 = 60.0;
+/// The share of the examples that have no spikes.
 const SILENT_SHARE: f64 = 0.08;
-/// The share of the active examples that is recorded, if any recordings are given.
+/// The share of the examples with spikes that come from recordings, if any are given. The others are simulated.
 const RECORDED_SHARE: f64 = 0.55;
 
 /// An unbroken, evenly sampled trace and the spikes that caused it.
@@ -35,7 +37,8 @@ pub struct Example {
 }
 
 impl GroundTruth {
-    /// A shorter trace, or one with fewer spikes, says too little of what its transients look like.
+    /// A trace that is shorter than `SHORTEST_S`, or has fewer than `MIN_SPIKES`, shows too little of its transients to
+    /// learn from.
     pub const SHORTEST_S: f64 = 10.0;
     pub const FEWEST_SPIKES: usize = 5;
 
@@ -43,7 +46,7 @@ impl GroundTruth {
     pub fn stretches(series: &Series, spikes_s: &[f64]) -> Vec<Self> {
         let of_stretch = |samples: &Range<usize>| {
             let times_s = &series.times_s[samples.clone()];
-            // Times are counted in frames, so that a short hole that was closed up moves the spikes after it too.
+            // Spike times are converted to frames, so that they stay aligned where a few missing frames were closed up.
             let since_start = |&time_s: &f64| {
                 let before = times_s.partition_point(|&own_s| own_s <= time_s).checked_sub(1)?;
                 let share = (time_s - times_s[before]) / (times_s.get(before + 1)? - times_s[before]);
@@ -63,7 +66,8 @@ impl GroundTruth {
         self.values.len() as f64 * self.frame_s
     }
 
-    /// A part of the trace, as it might have been with another indicator, frame rate and level of noise.
+    /// Data augmentation: a random part of the trace, stretched in time, and perhaps with a lower frame rate and more
+    /// noise.
     fn varied(&self, draws: &mut Draws) -> Self {
         let length = ((LONGEST_S / self.frame_s) as usize).clamp(1, self.values.len());
         let first = draws.between(0.0, (self.values.len() - length + 1) as f64) as usize;
@@ -126,8 +130,8 @@ impl Example {
     }
 }
 
-/// A longer recording is chosen more often, but less than in proportion, since another neuron teaches more than
-/// another minute does.
+/// Chooses a recording with a probability that grows as the root of its length, since another neuron teaches more than
+/// another minute of the same one.
 fn choose<'a>(recorded: &'a [GroundTruth], draws: &mut Draws) -> &'a GroundTruth {
     let weight = |truth: &GroundTruth| truth.duration_s().min(LONGEST_S).sqrt();
     let mut left = draws.between(0.0, recorded.iter().map(weight).sum());

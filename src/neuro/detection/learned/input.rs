@@ -17,11 +17,12 @@ pub struct Input {
     pub samples: Vec<[f32; 2]>,
     /// The samples that come from each stretch of the series.
     pub stretches: Vec<Range<usize>>,
+    /// Summary statistics of the whole trace, from which every layer computes its bias.
     pub whole: Row,
 }
 
 impl Input {
-    /// The series has a baseline of 0, is not flat, and has white noise with the SD `noise`.
+    /// Prepares a series, which must have a baseline of 0 and not be flat. `noise` is the SD of its white noise.
     pub fn of(series: &Series, noise: f64) -> Self {
         // Dividing by the noise first keeps traces in any unit within the range of an `f32`.
         let (mut values, mut stretches) = (Vec::new(), Vec::new());
@@ -85,7 +86,8 @@ fn describe(scores: &[f64], level: f64, noise: f64, frame_s: f64) -> Row {
     numbers.map(|number| number as f32)
 }
 
-/// The same span of time in `count` samples: means over their spans if they are fewer, and otherwise straight lines.
+/// Resamples the values to `count` samples over the same time, by averaging if that is fewer and otherwise by linear
+/// interpolation.
 pub fn resampled(values: &[f64], count: usize) -> Vec<f64> {
     let (step, last) = (values.len() as f64 / count as f64, values.len() - 1);
     if count == values.len() {

@@ -1,7 +1,7 @@
 //! The two matrix products in which the network spends its time, on rows of sixteen numbers.
 //!
-//! Every product is fused with its sum and added in one fixed order, so the results are the same on any processor. The
-//! vector instructions are named outright, because the compiler finds them only at its highest level of optimisation.
+//! Every multiply-add is fused and done in one fixed order, so the results are the same on any processor. The code uses
+//! intrinsics, because the compiler vectorises it only at its highest level of optimisation.
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{__m256, __m512, _mm256_fmadd_ps, _mm256_set1_ps, _mm512_fmadd_ps, _mm512_set1_ps};

@@ -1,4 +1,4 @@
-//! How far the network's outputs for one crop are from its true spikes.
+//! The training loss: how far the network's outputs for one crop of a trace are from the true spikes.
 
 use super::examples::Example;
 use super::input::Gaussian;
@@ -6,14 +6,14 @@ use super::kernel::Row;
 use super::network::{ACTIVITY, EXPECTED_SPIKES, RELATIVE_RATE};
 use super::softplus;
 
-/// The share of the crop's mean error that is forgiven, since a correlation does not see a constant offset.
+/// The share of the crop's mean error that is not penalised, since a constant offset does not change a correlation.
 const FORGIVEN_OFFSET: f32 = 0.7;
-/// The weights of the error in timing and of the Poisson likelihood, beside that of the slow error.
+/// The weights of the finely smoothed error and of the Poisson likelihood, relative to the coarsely smoothed error.
 const TIMING_WEIGHT: f32 = 0.1;
 const COUNT_WEIGHT: f32 = 0.1;
 /// The weight of the error in judging whether the neuron fires at all.
 const ACTIVITY_WEIGHT: f32 = 0.05;
-/// A smaller SD of the smoothed counts gives a trace's counts no further weight.
+/// The floor of the SD by which a trace's counts are divided, so that a nearly silent trace does not dominate the loss.
 pub const LEAST_COUNT_SCALE: f32 = 0.03;
 
 pub struct Loss {
@@ -27,7 +27,8 @@ impl Loss {
         Self { slow: Gaussian::new(6.0), fast: Gaussian::new(1.5) }
     }
 
-    /// The loss, and its gradient at the `outputs`. They stand for the example's samples from `first` on.
+    /// The loss, and its gradient with respect to `outputs`. The outputs belong to the example's samples from `first`
+    /// on.
     pub fn of(&self, outputs: &[Row], example: &Example, first: usize) -> (f64, Vec<Row>) {
         let (counts, scale) = (&example.counts[first..][..outputs.len()], example.scale);
         let length = outputs.len() as f32;

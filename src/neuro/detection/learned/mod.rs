@@ -20,32 +20,33 @@ use super::series::Series;
 use super::{Detection, Event, Stages};
 use crate::neuro::statistics::{mean, standard_deviation};
 
-/// Longer frames show nothing of the shape of a transient.
+/// The longest frame that the method accepts. Longer frames show nothing of the shape of a transient.
 pub const SLOWEST_FRAME_S: f64 = 1.0;
-/// The network was trained on no longer frames than these.
+/// The longest frame on which the network was trained.
 pub const SLOWEST_TRAINED_S: f64 = 0.25;
 /// The network works on this many samples at a time, whose activations stay in the processor's cache.
 const SAMPLES_AT_ONCE: usize = 1024;
-/// A hump of the rate is split into events that each hold at most this many samples above the share `HUMP_FLOOR` of
-/// its peak, or a frame if that is longer. So sustained firing gives a row of events.
+/// A wide peak of the rate is split into events of at most this many samples, or of one frame if that is longer. Only
+/// the samples above `HUMP_FLOOR` times the peak's height count. Sustained firing thus gives a series of events.
 const LONGEST_EVENT: usize = 6;
-/// One spike's hump may be this many samples wider than a frame, and is not split.
+/// The peak of a single spike may be this many samples wider than a frame, so a peak up to that width is not split.
 const BLUR: usize = 8;
 const HUMP_FLOOR: f32 = 0.15;
-/// An event that is smaller than this share of the neuron's typical large one must be expected to hold `LIKELY_SPIKES`.
+/// An event that is smaller than this share of the neuron's typical large one is kept only if its expected number of
+/// spikes is at least `LIKELY_SPIKES`.
 const SMALL_SHARE: f64 = 0.15;
 const LIKELY_SPIKES: f64 = 0.7;
 
-/// What the network says of each sample.
+/// The network's outputs for each sample of one stretch.
 struct Rates {
-    /// This has the shape of the firing rate, on a scale of its own.
+    /// The firing rate, up to an unknown factor.
     relative: Vec<f32>,
     expected_spikes: Vec<f32>,
     /// The sum over the samples of the log odds that the neuron is not silent.
     activity: f64,
 }
 
-/// A part of a hump of the rate, which may become an event.
+/// A peak of the rate, or a part of a wide one, which may become an event.
 struct Candidate {
     event: Event,
     expected_spikes: f64,
@@ -112,17 +113,17 @@ fn is_white(series: &Series, noise: f64) -> bool {
     excess < 0.05 + CLEAR_EXCESS * (2.0 / means.len() as f64).sqrt()
 }
 
-/// The factor by which the relative rate comes closest to the expected spikes.
+/// The least-squares factor that scales the relative rate to the expected number of spikes.
 fn spikes_per_unit(rates: &[Rates]) -> f64 {
     let pairs = || rates.iter().flat_map(|rates| rates.relative.iter().zip(&rates.expected_spikes));
     let both: f64 = pairs().map(|(&relative, &spikes)| f64::from(relative) * f64::from(spikes)).sum();
     both / pairs().map(|(&relative, _)| f64::from(relative).powi(2)).sum::<f64>().max(f64::MIN_POSITIVE)
 }
 
-/// The expected spikes that make a candidate an event, in a trace with these log odds of any `activity`.
+/// The threshold on a candidate's expected number of spikes. `activity` is the log odds that the neuron fires at all.
 ///
-/// In a faint trace no candidate is likely, so the limit comes down to a share of the likelier ones. Noise has its
-/// likelier candidates too, so a trace that may well be silent is allowed only a few events a minute.
+/// In a faint trace no candidate is likely, so the threshold is lowered to a share of the value of the best candidates.
+/// Pure noise has best candidates too, so a trace that may well be silent is allowed only a few events a minute.
 fn least_expected_spikes(candidates: &[Candidate], activity: f64, minutes: f64) -> f64 {
     const SHARE_OF_LIKELIER: f64 = 0.4;
     const LIMITS: [f64; 2] = [0.02, 0.28];
@@ -140,7 +141,8 @@ fn least_expected_spikes(candidates: &[Candidate], activity: f64, minutes: f64) 
 }
 
 impl Rates {
-    /// Cuts the smoothed rate at its minima, and long humps into parts. The `frames` are those of the stretch.
+    /// Cuts the smoothed rate into peaks at its minima, and wide peaks into parts. `frames` are the frames of the
+    /// stretch.
     fn candidates(&self, frames: &Range<usize>, spikes_per_unit: f64) -> Vec<Candidate> {
         let smoothed = Gaussian::new(1.1).smooth_mirrored(&self.relative);
         let is_minimum = |&at: &usize| smoothed[at] <= smoothed[at - 1] && smoothed[at] < smoothed[at + 1];
@@ -163,7 +165,7 @@ impl Rates {
     }
 }
 
-/// The fewest equal parts of a hump that are short enough. Its low tails join the outer parts.
+/// Splits a peak into the fewest equal parts that are short enough. Its low tails join the outer parts.
 fn parts(smoothed: &[f32], hump: Range<usize>, frame_samples: usize) -> impl Iterator<Item = Range<usize>> {
     let floor = HUMP_FLOOR * smoothed[hump.clone()].iter().copied().fold(0.0, f32::max);
     let first = hump.clone().find(|&at| smoothed[at] > floor).unwrap_or(hump.start);

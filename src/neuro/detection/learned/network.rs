@@ -14,7 +14,7 @@ use crate::neuro::random::Stream;
 const BLOCKS: usize = 6;
 /// The samples that the first layer sees at once.
 const FIRST_TAPS: usize = WIDTH / 2;
-/// The input samples that an output needs before its own, and in all beside its own.
+/// An output depends on `SAMPLES_BEFORE` input samples before its own, and on `CONTEXT` other samples in all.
 pub const SAMPLES_BEFORE: usize = (1 << BLOCKS) - 1 + FIRST_TAPS / 2 - 1;
 pub const CONTEXT: usize = 2 * ((1 << BLOCKS) - 1) + FIRST_TAPS - 1;
 
@@ -31,7 +31,7 @@ pub struct Network {
     matrices: Vec<Matrix>,
 }
 
-/// The values inside the network for one stretch of input. One of these is reused, to spare allocations.
+/// The activations and gradients for one stretch of input. The buffers are reused between calls, to save allocations.
 #[derive(Default)]
 pub struct Activations {
     /// The input of each layer, and last the output of the network.
@@ -87,7 +87,8 @@ impl Network {
                 *weight = (sd * stream.child(number as u64).normal(draw)) as f32;
             }
         }
-        // Spikes are rare. The first of the numbers that describe a trace is always 1.
+        // Spikes are rare, so their output starts with a negative bias. This weight is that bias, since the first
+        // summary statistic of a trace is always 1.
         network.matrices[Self::MATRICES - 2][0][EXPECTED_SPIKES] = -3.0;
         network
     }
@@ -100,7 +101,7 @@ impl Network {
         self.matrices.as_flattened_mut().as_flattened_mut()
     }
 
-    /// The name of each layer, and the places of its weights.
+    /// The name of each layer, and the range of its weights in [`Self::weights`].
     pub fn layers() -> impl Iterator<Item = (String, Range<usize>)> {
         Layer::all().map(|(number, layer)| {
             let name = match number {
@@ -171,7 +172,7 @@ fn rectify_and_add(sums: &mut [f32], passed: &[f32]) {
     }
 }
 
-/// A unit was active where the block's output exceeds the input that it passed on.
+/// The backward pass of the ReLU. A unit was active where the block's output exceeds its residual input.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn keep_where_active(gradients: &mut [f32], outputs: &[f32], passed: &[f32]) {
     for ((gradient, output), passed) in gradients.iter_mut().zip(outputs).zip(passed) {

@@ -45,7 +45,7 @@ impl Draws {
         -libm::log(self.between(0.0, 1.0))
     }
 
-    /// Adds noise with the SD `sd` that forgets its past over `memory` samples.
+    /// Adds autoregressive noise with the SD `sd` and a correlation time of `memory` samples.
     fn add_wandering(&mut self, values: &mut [f64], memory: f64, sd: f64) {
         let kept = libm::exp(-1.0 / memory);
         let (mut level, fresh) = (sd * self.normal(), sd * (1.0 - kept * kept).sqrt());
@@ -60,7 +60,7 @@ pub fn spread(values: &[f64]) -> f64 {
     if values.len() > 1 { standard_deviation(values) } else { 0.0 }
 }
 
-/// A neuron that fires.
+/// A simulated trace of a neuron that fires.
 pub fn active(draws: &mut Draws) -> GroundTruth {
     let duration_s = draws.log_between(40.0, 240.0);
     let spikes_s = spike_times(duration_s, draws);
@@ -200,13 +200,13 @@ fn add_background(values: &mut [f64], frame_s: f64, unit: f64, draws: &mut Draws
     }
 }
 
-/// The baseline follows a fall better than a rise, so rises are drawn more often.
+/// Adds a linear drift. Rises are drawn more often than falls, since the baseline's fit removes a fall more easily.
 fn add_drift(values: &mut [f64], largest: f64, draws: &mut Draws) {
     let slope = largest * draws.between(-0.4, 1.0) / values.len() as f64;
     values.iter_mut().zip(0..).for_each(|(value, frame)| *value += slope * f64::from(frame));
 }
 
-/// Movement takes a neuron out of focus for a moment.
+/// Adds brief dips, as when movement takes a neuron out of focus.
 fn add_dips(values: &mut [f64], frame_s: f64, depth: f64, draws: &mut Draws) {
     for _ in 0..draws.log_between(1.0, 20.0) as usize {
         let first = draws.between(0.0, values.len() as f64) as usize;
@@ -216,7 +216,7 @@ fn add_dips(values: &mut [f64], frame_s: f64, depth: f64, draws: &mut Draws) {
     }
 }
 
-/// Some traces were smoothed, or brought to a higher rate, before they were saved.
+/// Sometimes smooths or upsamples the trace, as is done to some real traces before they are saved.
 fn processed(mut truth: GroundTruth, unit: f64, draws: &mut Draws) -> GroundTruth {
     if truth.frame_s > 0.05 && draws.chance(0.15) {
         let frames = (truth.duration_s() * draws.between(25.0, 60.0)) as usize;

@@ -1,7 +1,7 @@
 //! Training the network with Adam, on crops of simulated and recorded traces.
 //!
-//! Every random draw is addressed by number and the gradients of a step are added in a fixed order, so the weights do
-//! not depend on the number of threads.
+//! Every random draw has a fixed index, and the gradients of a step are added in a fixed order, so the weights do not
+//! depend on the number of threads.
 
 use std::f64::consts::PI;
 
@@ -21,7 +21,7 @@ const LEARNING_RATE: f64 = 0.004;
 const WARM_UP_STEPS: usize = 50;
 const WEIGHT_DECAY: f32 = 0.05;
 const LARGEST_GRADIENT: f32 = 1.0;
-/// The shares of Adam's running means, of the gradient and of its square, that outlast a step.
+/// Adam's β₁ and β₂: the decay per step of the running means of the gradient and of its square.
 const KEPT: [f32; 2] = [0.9, 0.99];
 
 /// The trained network, and the loss at each step. Without `recorded` neurons it learns from simulations alone.
@@ -77,7 +77,7 @@ fn gradient(
 /// Adam with decoupled weight decay (Loshchilov and Hutter 2019).
 struct Adam {
     means: Vec<[f32; 2]>,
-    /// The shares of the means that are still their starting value of 0.
+    /// β₁ and β₂ to the power of the number of steps, for Adam's bias correction.
     empty: [f32; 2],
 }
 

@@ -1,7 +1,7 @@
-//! The covariance of a pair's effects, formed in full.
+//! Forms the covariance matrix of a pair's effects in full, which suits short horizons.
 //!
-//! For each two lags it is the two-dimensional convolution, over steps, of a part that depends on the target with a
-//! part that depends on the source. The Fourier transform makes that a product.
+//! For any two lags, the covariance over steps is the two-dimensional convolution of a matrix that depends only on the
+//! target with one that depends only on the source. The convolution is computed by FFT.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ pub fn cost(forecasts: &Forecasts) -> Cost {
     }
 }
 
-/// `work` on each ordered pair, with the factor of its effects' covariance plus ridge.
+/// Calls `work` for each ordered pair, with the Cholesky factor of the covariance of its effects plus the ridge.
 pub fn map_pairs<T: Send>(
     forecasts: &Forecasts,
     progress: Progress,
@@ -33,7 +33,7 @@ pub fn map_pairs<T: Send>(
     let lag_pairs: Vec<(usize, usize)> = (0..var.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
     let by_source = map_with_progress(var.channels, progress, |source| {
         let source_part = source_part(forecasts, source);
-        // Two real planes travel as one complex plane.
+        // Two real matrices are transformed at once, as the real and the imaginary part of one complex matrix.
         let spectrum_of = |two: &[(usize, usize)]| {
             plane.spectrum(|m, n| {
                 let entry = |&(a, b): &(usize, usize)| source_part[(m * var.order + a, n * var.order + b)];
@@ -61,7 +61,8 @@ pub fn map_pairs<T: Send>(
     by_source.into_iter().flatten().collect()
 }
 
-/// The products, under the precision, of the lag vectors that each lag of `source` leads to 0, 1, 2... steps later.
+/// The source's factor of the convolution, `S' P S`. `P` is the precision of the lag vector, and each column of `S` is
+/// the lag vector that a unit value at one lag of `source` leads to 0, 1, 2... steps later.
 fn source_part(forecasts: &Forecasts, source: usize) -> DMatrix<f64> {
     let var = forecasts.var;
     let states = DMatrix::from_fn(var.precision.nrows(), forecasts.effect_count(), |place, effect| {
@@ -75,7 +76,7 @@ fn source_part(forecasts: &Forecasts, source: usize) -> DMatrix<f64> {
     states.transpose() * (&var.precision * &states)
 }
 
-/// Transforms of a square of `steps` a side, padded so that a convolution does not wrap round.
+/// The two-dimensional FFT of a `steps` by `steps` matrix, padded with zeros so that a convolution does not wrap round.
 struct Plane {
     steps: usize,
     side: usize,
@@ -103,6 +104,7 @@ impl Plane {
         columns
     }
 
+    /// Convolves the two matrices with these spectra, and passes the row, column and value of each entry to `take`.
     fn convolve(&self, first: &[Complex64], second: &[Complex64], mut take: impl FnMut(usize, usize, Complex64)) {
         let mut columns: Vec<Complex64> = first.iter().zip(second).map(|(a, b)| a * b).collect();
         self.inverse.process(&mut columns);

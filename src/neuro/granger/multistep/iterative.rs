@@ -1,7 +1,8 @@
-//! The randomised statistic by conjugate gradients, which need only products with the covariance of the effects.
+//! Computes the randomised Wald statistic by conjugate gradients, which suits long horizons. The covariance of the
+//! effects is never formed, but only multiplied with vectors.
 //!
-//! A product runs the autoregression backward over the horizon and then forward. It is made in single precision, for
-//! sixteen pairs at once; its rounding is far below the error at which the iteration stops.
+//! One such product runs the autoregression backward over the horizon and then forward. It is computed in single
+//! precision, for sixteen pairs at once. Its rounding error is far below the tolerance of the iteration.
 
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
@@ -14,7 +15,7 @@ use crate::neuro::recording::ordered_pairs;
 
 /// The iteration stops when the squared residual is this share of the statistic.
 const TOLERANCE: f64 = 1e-6;
-/// The steps taken together, so that their responses stay in the processor's nearest cache.
+/// The number of forecast steps that are processed together, so that their impulse responses stay in the L1 cache.
 const CHUNK: usize = 20;
 
 pub fn cost(forecasts: &Forecasts) -> Cost {
@@ -30,7 +31,7 @@ pub fn cost(forecasts: &Forecasts) -> Cost {
 
 /// The statistic of each ordered pair.
 pub fn statistics(forecasts: &Forecasts, seed: Stream, progress: Progress) -> Result<Vec<f64>> {
-    // Pairs with one target need about as many iterations as each other.
+    // Pairs are batched by target, since pairs with the same target need about the same number of iterations.
     let channels = forecasts.var.channels;
     let pairs: Vec<(usize, usize)> = ordered_pairs(channels).map(|(target, source)| (source, target)).collect();
     let batches: Vec<&[(usize, usize)]> = pairs.chunks(WIDTH).collect();
@@ -135,7 +136,7 @@ impl Model {
 struct Covariance<'a> {
     model: &'a Model,
     sources: Vec<usize>,
-    /// For each chunk of steps, the targets' responses step by step, and the same channel by channel.
+    /// For each chunk of steps, the targets' impulse responses in two layouts: ordered by step, and ordered by channel.
     responses: Vec<[Vec<Lanes>; 2]>,
 }
 
@@ -155,6 +156,8 @@ impl<'a> Covariance<'a> {
         Self { model, sources: pairs.iter().map(|&(source, _)| source).collect(), responses }
     }
 
+    /// The covariance times `vector`, by the delta method: the Jacobian of the effects, times the covariance of the
+    /// coefficients, times the Jacobian's transpose.
     fn times(&self, vector: &[Lanes]) -> Vec<Lanes> {
         let Model { channels, order, covariance, precision, .. } = self.model;
         let gradient = self.gradient(vector);
@@ -194,7 +197,7 @@ impl<'a> Covariance<'a> {
         gradient
     }
 
-    /// How the effects move when the coefficients move by `change`, given row by row.
+    /// The first-order change of the effects when the coefficients change by `change`, which is stored row by row.
     fn change_of_effects(&self, change: &[Lanes]) -> Vec<Lanes> {
         let channels = self.model.channels;
         let lags = channels * self.model.order;

@@ -1,8 +1,7 @@
 //! Sixteen independent computations side by side, one in each lane of the processor's vector registers.
 //!
-//! No lane ever reads another, and every product is fused with its sum, so the results are the same on any processor.
-//! The instructions are named outright, because the compiler finds them by itself only at its highest level of
-//! optimisation.
+//! No lane ever reads another, and every multiply-add is fused, so the results are the same on any processor. The code
+//! uses intrinsics, because the compiler vectorises it only at its highest level of optimisation.
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{__m256, __m512, _mm256_fmadd_ps, _mm512_fmadd_ps};
@@ -15,7 +14,7 @@ pub const WIDTH: usize = 16;
 #[repr(C, align(64))]
 pub struct Lanes(pub [f32; WIDTH]);
 
-/// An entry of a matrix that the lanes share (`f32`), or that each has of its own (`Lanes`).
+/// An entry of a matrix: `f32` if all lanes share the matrix, and `Lanes` if each lane has its own.
 pub trait Entry: Copy {
     fn lanes(self) -> Lanes;
 }
@@ -71,7 +70,8 @@ fn with_fma<E: Entry>(sums: &mut [Lanes], matrix: &[E], vector: &[Lanes], stride
     add_in_blocks::<6, E, _>(sums, matrix, vector, stride, (load, fused, store));
 }
 
-/// Goes through the rows, at most `MOST` at a time. `arithmetic` loads a register, makes `a b + c`, and stores one.
+/// Computes [`add_product`] in blocks of at most `MAX_ROWS` rows. `arithmetic` holds three functions, which load a
+/// register, compute `a b + c`, and store a register.
 #[inline(always)]
 fn add_in_blocks<const MOST: usize, E: Entry, R: Copy>(
     sums: &mut [Lanes],
@@ -92,7 +92,7 @@ fn add_in_blocks<const MOST: usize, E: Entry, R: Copy>(
     }
 }
 
-/// The `ROWS` rows from `first`, whose sums stay in registers. It returns `ROWS`.
+/// Computes the `ROWS` rows from `first` on, with their sums held in registers, and returns `ROWS`.
 #[inline(always)]
 fn add_rows<const ROWS: usize, E: Entry, R: Copy>(
     sums: &mut [Lanes],

@@ -1,8 +1,8 @@
-//! Granger tests over many steps ahead, which see paths as well as single links (Dong et al. 2012).
+//! Granger tests on forecasts many steps ahead, which detect indirect paths as well as direct links (Dong et al. 2012).
 //!
-//! The effects of a source on a target are its coefficients in the target's forecasts 1, 2, 3... steps ahead, step by
-//! step and then lag by lag. Their covariance can be singular, so from the second step on it gets a ridge: `lambda`
-//! times the variance at the first step.
+//! The "effects" of a source on a target are the source's coefficients in the target's forecasts 1, 2, 3... steps
+//! ahead, ordered by step and then by lag. Their covariance can be singular, so from the second step on a ridge is
+//! added to its diagonal: `lambda` times the variance at the first step.
 
 mod dense;
 mod iterative;
@@ -22,6 +22,7 @@ use crate::neuro::recording::ordered_pairs;
 const MAX_DENSE_EFFECTS: usize = 400;
 /// Forecast coefficients below this add nothing to a statistic.
 const NEGLIGIBLE: f64 = 1e-12;
+/// A forecast coefficient above this shows that the fitted autoregression is unstable.
 const EXPLOSIVE: f64 = 1e6;
 
 /// A horizon long enough for any path through the other channels.
@@ -39,7 +40,8 @@ pub struct Forecasts<'a> {
     var: &'a Var,
     horizon: usize,
     lambda: f64,
-    /// The coefficients on the lag vector, 1, 2, 3... steps ahead. They end early if they have died away.
+    /// The coefficients of the lag vector in the forecasts 1, 2, 3... steps ahead. The list ends before the horizon if
+    /// they have decayed to nothing.
     steps: Vec<DMatrix<f64>>,
 }
 
@@ -106,7 +108,8 @@ impl<'a> Forecasts<'a> {
         Ok(self.tests(outcomes, alpha))
     }
 
-    /// The same statistic with no noise, against the chi-squared law that has its mean and variance (Satterthwaite).
+    /// The modified Wald statistic without the added noise, tested against a scaled chi-squared distribution with the
+    /// same mean and variance (Satterthwaite).
     pub fn ridge_test(&self, alpha: f64, progress: Progress) -> Result<PairTests> {
         let outcomes = dense::map_pairs(self, progress, |source, target, factor| {
             let statistic = factor.inverse_form(&self.effects(source, target));
@@ -137,7 +140,7 @@ impl<'a> Forecasts<'a> {
         iterative::statistics(self, seed, progress)
     }
 
-    /// From the statistic, degrees of freedom and p-value of each ordered pair.
+    /// Builds the tests from the statistic, degrees of freedom and p-value of each ordered pair.
     fn tests(&self, outcomes: impl Iterator<Item = [f64; 3]>, alpha: f64) -> PairTests {
         let tests = ordered_pairs(self.var.channels).zip(outcomes).map(|((source, target), outcome)| {
             let [statistic, df, p_value] = outcome;
@@ -170,17 +173,18 @@ impl<'a> Forecasts<'a> {
         effects
     }
 
-    /// Each pair has a stream of its own, so the order of the work cannot change a result.
+    /// The random stream of a pair's noise. Each pair has its own, so the order of the work cannot change a result.
     fn noise(&self, source: usize, target: usize, seed: Stream) -> Stream {
         seed.child(2).child((target * self.var.channels + source) as u64)
     }
 
-    /// How many draws the first `steps` steps take.
+    /// The number of noise values that the first `steps` steps use. The first step gets no noise.
     fn drawn(&self, steps: usize) -> usize {
         (steps - 1) * self.var.order
     }
 
-    /// How `target` answers a surprise in each channel (the columns), 0, 1, 2... steps later (the rows).
+    /// The impulse responses of `target`, with a column for an impulse in each channel and a row for 0, 1, 2... steps
+    /// later.
     fn responses(&self, target: usize) -> DMatrix<f64> {
         DMatrix::from_fn(self.steps.len(), self.var.channels, |step, channel| match step {
             0 => f64::from(channel == target),
@@ -194,11 +198,11 @@ impl<'a> Forecasts<'a> {
     }
 }
 
-/// A rough forecast of what a test will take.
+/// A rough estimate of the time and memory that a test will take.
 pub struct Cost {
-    /// On one core.
+    /// The time on one core.
     pub seconds: f64,
-    /// For each thread.
+    /// The memory of each thread.
     pub bytes: f64,
 }
 

@@ -14,13 +14,13 @@ use crate::neuro::recording::{Recording, ordered_pairs};
 use crate::steps::connectivity::{binning, caveats};
 use crate::table::Column;
 
-/// The share of pairs that is linked by a method with no rule of its own.
+/// The share of the pairs that is linked by default, for a method that has neither a test nor a threshold of its own.
 const USUAL_DENSITY: f64 = 0.1;
-/// A network that links this share of the pairs, by no test, is saturated.
+/// A counting strategy that links this share of the pairs without a test gets a warning that it is saturated.
 const SATURATED: f64 = 0.8;
 /// A network is no better than chance if shifted trains give this share of its number of links.
 const AS_GOOD: f64 = 0.5;
-/// With fewer surrogates than this, the pooled scores say little about their own tail.
+/// With fewer surrogates than this, the tail of the null distribution is poorly estimated.
 const FEW_SURROGATES: usize = 20;
 
 pub fn run(step: &Reconstruct, context: &Context) -> Result<Outputs> {
@@ -82,7 +82,7 @@ fn spikes<'a>(step: &Reconstruct, context: &Context, recording: &'a Recording) -
     Ok(Spikes::Times(Cow::Borrowed(recording)))
 }
 
-/// Warns if links that passed no test are mostly those that chance would give.
+/// For a network made without a test, warns if it is saturated or if circular shifts give nearly as many links.
 fn warn_of_untested_links(
     step: &Reconstruct,
     context: &Context,
@@ -102,7 +102,7 @@ fn warn_of_untested_links(
     let is_counted = step.density.is_none() && step.estimator.method.strategy_lags().is_some();
     let level = if is_counted { 1.0 } else { weakest };
     let is_like_chance = coactivity.is_reached_by_shifts(AS_GOOD * density, level, step.seed.stream())?;
-    // The words hold no figures, so that a sweep of many recordings gives one warning and not one for each.
+    // The messages contain no numbers, so that a sweep over many recordings merges them into one warning.
     match (is_counted && density >= SATURATED, is_like_chance) {
         (true, true) => context.warn(format!(
             "the network is saturated: it links nearly every pair, and circularly shifted trains give over half as many \

@@ -8,7 +8,7 @@ use crate::neuro::statistics::q_values;
 use crate::steps::shared::{network, neurons};
 use crate::table::{Column, Table};
 
-/// A network on its way to becoming tables.
+/// An inferred network, from which the output tables are made.
 pub struct Network<'a> {
     pub neurons: &'a Neurons,
     pub clock: Clock,
@@ -25,7 +25,7 @@ pub struct Significance {
 }
 
 impl Network<'_> {
-    /// The pairs that get a row.
+    /// The pairs that get a row in `edges`.
     pub fn listed(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
         ordered_pairs(self.linked.size()).filter(|&pair| !self.lists_only_links || self.linked[pair])
     }
@@ -60,14 +60,15 @@ impl Network<'_> {
 }
 
 impl Significance {
-    /// A pair that was not tested has NaN, as has a neuron with itself.
+    /// Computes the q-values. `p_values` has NaN for an untested pair and on its diagonal.
     pub fn new(p_values: Square<f64>) -> Self {
         let mut adjusted = p_values.clone();
         adjusted.values_mut().copy_from_slice(&q_values(p_values.values()));
         Self { p_values, q_values: adjusted }
     }
 
-    /// The discoveries at a false discovery `rate`. With a `density`, they must be among that share of strongest pairs.
+    /// Links the pairs that are significant at the false discovery `rate`. With a `density`, a link must also be among
+    /// that share of the strongest pairs.
     pub fn links(&self, rate: f64, weights: &Square<f64>, density: Option<f64>) -> Square<bool> {
         let passes = |&pair: &(usize, usize)| self.q_values[pair] <= rate;
         match density {
@@ -96,6 +97,7 @@ pub fn strongest_share(context: &Context, weights: &Square<f64>, density: f64) -
     linked
 }
 
+/// The number of links that gives this `density`.
 fn quota(weights: &Square<f64>, density: f64) -> usize {
     (density * pair_count(weights.size()) as f64).round() as usize
 }
