@@ -38,7 +38,7 @@ pub struct Rest {
     pub rows: Vec<Row>,
     /// The largest change of calcium in any compartment during the last tenth of the settling time. It is near 0 if the
     /// cell has reached a steady state.
-    pub unrest_um: f64,
+    pub resting_drift_um: f64,
 }
 
 impl Chemistry {
@@ -84,21 +84,21 @@ impl Chemistry {
         let no_input = vec![Lanes::default(); rows.len()];
         let steps = (SETTLING_S / self.longest_step(grid).0.min(LONGEST_SETTLING_STEP_S)).ceil() as usize;
         let stage = Stage { step_s: SETTLING_S / steps as f64, production: &no_input };
-        let (mut earlier, mut unrest_um) = (None, 0.0f64);
+        let (mut earlier, mut resting_drift_um) = (None, 0.0f64);
         for step in 1..=steps {
             euler(self, &small, stage, 1.0, &rows, &mut next);
             std::mem::swap(&mut rows, &mut next);
             if step > steps - steps / 10 && step % (steps / 500) == 0 {
                 let earlier: &Vec<Row> = earlier.get_or_insert_with(|| rows.clone());
                 let changes = small.slots.iter().map(|at| (rows[at.row].calcium - earlier[at.row].calcium).0[at.lane]);
-                unrest_um = changes.map(f64::abs).fold(unrest_um, f64::max);
+                resting_drift_um = changes.map(f64::abs).fold(resting_drift_um, f64::max);
             }
         }
         let mut spread = vec![first_guess; grid.parts.len()];
         for (to, from) in grid.slots.iter().zip(&small.slots) {
             spread[to.row] = rows[from.row];
         }
-        Rest { rows: spread, unrest_um }
+        Rest { rows: spread, resting_drift_um }
     }
 
     /// IP3 from PLCδ, and its loss to the 3-kinase and the 5-phosphatase.

@@ -44,7 +44,7 @@ impl History {
 
     /// Updates the peaks. It is called at time 0, and after every time step.
     #[inline(always)]
-    pub fn watch(&mut self, rows: &[Row]) {
+    pub fn track_peaks(&mut self, rows: &[Row]) {
         let wave_um = self.wave_um;
         for (extremes, row) in self.extremes.iter_mut().zip(rows) {
             one_row_at_a_time();

@@ -62,7 +62,7 @@ pub struct Run {
     /// For each neuron, the ticks at which it fired.
     pub spikes: Vec<Vec<usize>>,
     /// How much calcium was still changing without input when the run began, in µM.
-    pub unrest_um: f64,
+    pub resting_drift_um: f64,
 }
 
 impl Timing {
@@ -121,7 +121,7 @@ impl Model {
             glutamate: active.map(|(synapse, own)| (synapse, self.release.envelope(own, timing))).collect(),
             spikes: self.postsynaptic.spikes(&drives, timing.ticks(), timing.tick_s),
             sics,
-            unrest_um: rest.unrest_um,
+            resting_drift_um: rest.resting_drift_um,
         }
     }
 
@@ -170,12 +170,12 @@ impl Tips {
     #[inline(always)]
     fn find_peaks(&mut self, calcium: Lanes, mut report: impl FnMut(usize, f64)) {
         /// The least rise of calcium that counts as a peak, in µM. Rounding makes far smaller ripples on a plateau.
-        const LEAST_PEAK: f64 = 1e-6;
+        const MIN_PEAK_UM: f64 = 1e-6;
         let rise = calcium - self.calcium;
         self.trough = self.trough.zip(self.calcium, f64::min);
         for (lane, &synapse) in self.synapses.iter().enumerate() {
             let peak = self.calcium.0[lane];
-            if self.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 && peak > self.trough.0[lane] + LEAST_PEAK {
+            if self.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 && peak > self.trough.0[lane] + MIN_PEAK_UM {
                 self.trough.0[lane] = peak;
                 report(synapse, peak);
             }
@@ -194,7 +194,7 @@ fn integrate(
     progress: &dyn Fn(f64),
 ) {
     let (mut spare, mut production) = (cell.rows.clone(), vec![Lanes::default(); grid.parts.len()]);
-    cell.history.watch(&cell.rows);
+    cell.history.track_peaks(&cell.rows);
     cell.history.sample(grid, &cell.rows);
     for done in 1..=timing.steps {
         let ticks = (done - 1) * timing.ticks_per_step..done * timing.ticks_per_step;
@@ -212,7 +212,7 @@ fn integrate(
                 cell.sics[synapse].extend(model.postsynaptic.sic(peak_um, ticks.end));
             });
         }
-        cell.history.watch(&cell.rows);
+        cell.history.track_peaks(&cell.rows);
         if done % timing.steps_per_sample == 0 {
             cell.history.sample(grid, &cell.rows);
         }

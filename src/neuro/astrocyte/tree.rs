@@ -9,7 +9,7 @@ pub const THIN_SLICES: usize = 5;
 /// The number of compartments in the soma and the thick branch, which come first in the tree.
 pub const TRUNK: usize = SOMA_SLICES.len() + THICK_SLICES;
 /// Where each pair of microdomains is attached: the slice of the thick branch, and the angle at which they are drawn.
-const SEATS: [(usize, f64); 5] = [(9, 30.0), (7, 70.0), (5, 96.0), (3, 118.0), (1, 128.0)];
+const ATTACHMENTS: [(usize, f64); 5] = [(9, 30.0), (7, 70.0), (5, 96.0), (3, 118.0), (1, 128.0)];
 /// The angle over which a microdomain's synapses are drawn.
 const FAN_DEGREES: f64 = 170.0;
 
@@ -129,9 +129,9 @@ impl Tree {
     }
 
     fn add_microdomain(&mut self, microdomain: usize) {
-        let (seat, angle) = SEATS[microdomain / 2 % SEATS.len()];
+        let (slice, angle) = ATTACHMENTS[microdomain / 2 % ATTACHMENTS.len()];
         let heading = if microdomain.is_multiple_of(2) { angle } else { -angle };
-        let mut fork = Some(SOMA_SLICES.len() + seat);
+        let mut fork = Some(SOMA_SLICES.len() + slice);
         for number in 0..THIN_SLICES {
             fork = self.add(fork, (Part::Thin, Some(microdomain), number), (4.6, 1.0), heading);
         }

@@ -21,38 +21,38 @@ const CALCIUM_TAU_MS: f32 = 100.0;
 const CALCIUM_PER_CURRENT: f32 = 518.2;
 
 /// One value for each compartment of a patch.
-type Each = [f32; WIDTH];
+type PerLane = [f32; WIDTH];
 
 /// The membrane of [`WIDTH`] nodes.
 #[derive(Clone, Default)]
 #[repr(C, align(64))]
 pub struct Patch {
     gates: [Gates; WIDTH],
-    calcium: Each,
-    activated_gate: Each,
-    slow_gate: Each,
+    calcium: PerLane,
+    activated_gate: PerLane,
+    slow_gate: PerLane,
     /// The conductance of the calcium channels that were open in the step just taken, in S/cm².
-    permeability: Each,
+    permeability: PerLane,
     densities: Densities,
     /// The currents at rest, which the leak and the calcium pump balance.
-    rest_current: Each,
-    rest_calcium_current: Each,
+    rest_current: PerLane,
+    rest_calcium_current: PerLane,
     /// The factor that turns S/cm² into µS, and mA/cm² into nA.
     scale: [f64; WIDTH],
 }
 
 #[derive(Clone, Default)]
 struct Densities {
-    sodium: Each,
-    rectifier: Each,
-    a_near: Each,
-    a_far: Each,
-    h_near: Each,
-    h_far: Each,
-    l_type: Each,
-    t_type: Each,
-    activated: Each,
-    slow: Each,
+    sodium: PerLane,
+    rectifier: PerLane,
+    a_near: PerLane,
+    a_far: PerLane,
+    h_near: PerLane,
+    h_far: PerLane,
+    l_type: PerLane,
+    t_type: PerLane,
+    activated: PerLane,
+    slow: PerLane,
 }
 
 /// The constants and tables that all patches of membrane share.
@@ -65,7 +65,7 @@ pub struct Membrane {
 }
 
 /// The channels' current in one compartment, outward positive.
-struct Flow {
+struct ChannelCurrent {
     current: f32,
     /// The slope of `current` against the voltage.
     conductance: f32,
@@ -151,7 +151,7 @@ pub fn advance(membrane: &Membrane, patch: &mut Patch, conductances: &mut [f64; 
 
 impl Patch {
     #[inline(always)]
-    fn flow(&self, lane: usize, v: f32, gates: impl Fn(usize) -> f32) -> Flow {
+    fn flow(&self, lane: usize, v: f32, gates: impl Fn(usize) -> f32) -> ChannelCurrent {
         let (density, calcium) = (&self.densities, self.calcium[lane]);
         let (m, s, u) = (gates(gate::SODIUM_M), gates(gate::L_TYPE_S), gates(gate::T_TYPE_U));
         let sodium = density.sodium[lane] * m * m * m * gates(gate::SODIUM_H);
@@ -166,7 +166,7 @@ impl Patch {
         let (inward, slope, ratio) =
             (gates(gate::INWARD), gates(gate::INWARD_SLOPE), calcium * (1.0 / OUTSIDE_CALCIUM));
         let calcium_force = ratio * (inward + v) - inward;
-        Flow {
+        ChannelCurrent {
             current: sodium * (v - SODIUM_MV)
                 + potassium * (v - POTASSIUM_MV)
                 + h * (v - H_MV)
@@ -214,12 +214,12 @@ fn slow_rates(calcium: f32) -> (f32, f32) {
 
 /// Four perfect shuffles transpose a 16 by 16 matrix, and each compiles to a few vector permutations.
 #[inline(always)]
-fn transposed(matrix: &[Gates; WIDTH]) -> [Each; WIDTH] {
+fn transposed(matrix: &[Gates; WIDTH]) -> [PerLane; WIDTH] {
     shuffled(&shuffled(&shuffled(&shuffled(matrix))))
 }
 
 #[inline(always)]
-fn shuffled(matrix: &[Gates; WIDTH]) -> [Each; WIDTH] {
+fn shuffled(matrix: &[Gates; WIDTH]) -> [PerLane; WIDTH] {
     let mut result = [[0.0; WIDTH]; WIDTH];
     let (first, second) = matrix.as_flattened().split_at(WIDTH * WIDTH / 2);
     for (pair, (&a, &b)) in result.as_flattened_mut().as_chunks_mut().0.iter_mut().zip(first.iter().zip(second)) {

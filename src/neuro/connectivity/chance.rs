@@ -13,19 +13,19 @@ const WIDEST_SHARE: usize = 8;
 
 /// The SD and skewness that a pair's weight would have if the two trains were independent.
 #[derive(Clone, Copy, Debug)]
-pub struct Chance {
+pub struct NullSpread {
     pub sd: f64,
     pub skewness: f64,
 }
 
 /// The moments of each neuron's activity in blocks of 1, 2, 4 and more frames.
-pub struct Clumping {
+pub struct BlockMoments {
     frames: f64,
     /// The variance and the third central moment of a block's sum, indexed by neuron and then by block width.
     moments: Vec<Vec<[f64; 2]>>,
 }
 
-impl Clumping {
+impl BlockMoments {
     /// `value` maps a frame's number of spikes to what the method counts: the number itself, or 1 for an active frame.
     pub fn new(binned: &Binned, value: fn(u32) -> f64) -> Self {
         let frames = binned.recorded.count() as f64;
@@ -58,7 +58,7 @@ impl Clumping {
     /// If the blocks of one width were independent, the cumulants of the coincidence count would be products of the two
     /// neurons' moments. A width captures only the bursts of about its own length, so the largest estimate over all
     /// widths is used.
-    pub fn chance(&self, first: usize, second: usize, weight_of_one: f64) -> Chance {
+    pub fn null_spread(&self, first: usize, second: usize, weight_of_one: f64) -> NullSpread {
         let (mut variance, mut third, mut clump, mut width) = (0.0f64, 0.0, 0.0, 1.0);
         for (own, other) in self.moments[first].iter().zip(&self.moments[second]) {
             let variance_here = self.frames / width * own[0] * other[0] / (width * width);
@@ -70,6 +70,6 @@ impl Clumping {
             width *= 2.0;
         }
         let sd = variance.sqrt();
-        Chance { sd: sd * weight_of_one, skewness: if sd > 0.0 { clump / sd } else { 0.0 } }
+        NullSpread { sd: sd * weight_of_one, skewness: if sd > 0.0 { clump / sd } else { 0.0 } }
     }
 }

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use anyhow::Result;
 
 use super::binned::Binned;
-use super::chance::{Chance, Clumping};
+use super::chance::{BlockMoments, NullSpread};
 use super::shifting::Ticks;
 use super::square::Square;
 use super::{Estimator, Method, Progress, surrogates, tiling};
@@ -47,7 +47,7 @@ impl Coactivity<'_> {
         stream: Stream,
         progress: Progress,
     ) -> Result<Square<f64>> {
-        surrogates::p_values(weights, &self.chance()?, &self.surrogates(), count, stream, progress)
+        surrogates::p_values(weights, &self.null_spreads()?, &self.surrogates(), count, stream, progress)
     }
 
     /// Whether at least this `share` of the pairs still have a weight of `level` or more after circular shifts.
@@ -108,14 +108,14 @@ impl Coactivity<'_> {
     }
 
     /// A function that gives the null SD and skewness of any pair's weight.
-    fn chance(&self) -> Result<Box<dyn Fn(usize, usize) -> Chance + Sync>> {
+    fn null_spreads(&self) -> Result<Box<dyn Fn(usize, usize) -> NullSpread + Sync>> {
         let method = self.estimator.method;
-        let clumping = match &self.spikes {
-            Spikes::Frames(binned) if method.correlates_counts() => Clumping::new(binned, f64::from),
-            Spikes::Frames(binned) => Clumping::new(binned, |_| 1.0),
+        let moments = match &self.spikes {
+            Spikes::Frames(binned) if method.correlates_counts() => BlockMoments::new(binned, f64::from),
+            Spikes::Frames(binned) => BlockMoments::new(binned, |_| 1.0),
             Spikes::Times(recording) => {
                 let bin_s = (2.0 * self.estimator.window_s()).max(recording.duration_s() * 1e-9);
-                Clumping::new(&Binned::new(recording, bin_s)?, |_| 1.0)
+                BlockMoments::new(&Binned::new(recording, bin_s)?, |_| 1.0)
             }
         };
         let spikes: Vec<f64> = match &self.spikes {
@@ -125,10 +125,10 @@ impl Coactivity<'_> {
         Ok(Box::new(move |first, second| {
             let weight_of_one = match method {
                 Method::Sttc => spikes[first].recip().midpoint(spikes[second].recip()),
-                method if method.strategy_lags().is_some() => 1.0,
-                _ => clumping.correlation_of_one(first, second),
+                method if method.coincidence_lags().is_some() => 1.0,
+                _ => moments.correlation_of_one(first, second),
             };
-            clumping.chance(first, second, weight_of_one)
+            moments.null_spread(first, second, weight_of_one)
         }))
     }
 }

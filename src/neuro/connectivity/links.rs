@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::selection::Cut;
+use super::selection::Cutoff;
 
 #[derive(Debug)]
 pub struct Links {
@@ -26,10 +26,10 @@ impl Links {
 
     /// The `count` pairs whose `factors` have the largest product. Ties go to the lower source, then the lower target.
     pub fn of_largest_products(factors: &[usize], count: usize) -> Self {
-        let (mut cut, mut links) = (Cut::of_products(factors, count), Self::none(factors.len()));
+        let (mut cutoff, mut links) = (Cutoff::of_products(factors, count), Self::none(factors.len()));
         let mut ranked: Vec<usize> = (0..factors.len()).collect();
         ranked.sort_by_key(|&neuron| Reverse(factors[neuron]));
-        let level = cut.level();
+        let level = cutoff.level();
         let product = |source: usize, target: usize| (factors[source] * factors[target]) as f64;
         // Sources are visited from the smallest factor up. Each is above the cutoff with all the targets of the one
         // before, and perhaps with more.
@@ -45,7 +45,7 @@ impl Links {
             let rest = &ranked[ranked.partition_point(|&target| product(source, target) > level)..];
             let mut tied = rest[..rest.partition_point(|&target| product(source, target) == level)].to_vec();
             tied.sort_unstable();
-            for target in tied.into_iter().filter(|&target| target != source && cut.keeps(level)) {
+            for target in tied.into_iter().filter(|&target| target != source && cutoff.keeps(level)) {
                 set(links.row_mut(source), target);
             }
         }

@@ -6,6 +6,7 @@ pub mod coactivity;
 mod correlation;
 pub mod correlogram;
 pub mod counting;
+pub mod fast_bursts;
 pub mod frames;
 pub mod imaging;
 mod links;
@@ -15,7 +16,6 @@ pub mod scores;
 pub mod selection;
 mod shifting;
 pub mod square;
-pub mod surges;
 pub mod surrogates;
 pub mod suspects;
 mod tiling;
@@ -68,7 +68,7 @@ pub enum Method {
 impl Method {
     /// The lags, in frames, at which a method counts coincidences. Only the three strategies of Zhang, Zeng and Xu
     /// (2015) do so, and any other method gives `None`.
-    pub fn strategy_lags(self) -> Option<&'static [usize]> {
+    pub fn coincidence_lags(self) -> Option<&'static [usize]> {
         match self {
             Self::TimeOrdered => Some(&[1]),
             Self::CoOccurrence => Some(&[0]),
@@ -120,7 +120,7 @@ impl Estimator {
                 partial::from_correlations(simultaneous(Scale::Counts), self.regularization, progress)?
             }
             Method::FiringRate => counting::rate_products(raster),
-            method => counting::coincidences(raster, method.strategy_lags().expect("the method works on frames")),
+            method => counting::coincidences(raster, method.coincidence_lags().expect("the method works on frames")),
         })
     }
 }

@@ -6,12 +6,12 @@ use crate::neuro::recording::ordered_pairs;
 /// The cutoff that keeps an exact number of pairs: all above `level`, and the first `ties_left` that equal it.
 ///
 /// Call [`Self::keeps`] once for each pair, in order of source and then of target. Ties then go to the earlier pair.
-pub struct Cut {
+pub struct Cutoff {
     level: f64,
     ties_left: usize,
 }
 
-impl Cut {
+impl Cutoff {
     /// The cutoff that keeps the `count` largest of `levels`, or all if there are fewer.
     fn of_levels(mut levels: Vec<f64>, count: usize) -> Self {
         let Some(last) = count.min(levels.len()).checked_sub(1) else {
@@ -70,8 +70,8 @@ pub fn level(weight: f64) -> f64 {
 pub fn strongest(weights: &Square<f64>, count: usize) -> impl Iterator<Item = (usize, usize)> {
     let mut levels = Vec::with_capacity(pair_count(weights.size()));
     weights.off_diagonal().filter(|weight| !weight.is_nan()).for_each(|weight| levels.push(level(weight)));
-    let mut cut = Cut::of_levels(levels, count);
-    ordered_pairs(weights.size()).filter(move |&pair| cut.keeps(level(weights[pair])))
+    let mut cutoff = Cutoff::of_levels(levels, count);
+    ordered_pairs(weights.size()).filter(move |&pair| cutoff.keeps(level(weights[pair])))
 }
 
 #[cfg(test)]

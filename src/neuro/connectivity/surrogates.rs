@@ -8,14 +8,14 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::Progress;
-use super::chance::Chance;
+use super::chance::NullSpread;
 use super::square::Square;
 use crate::neuro::random::Stream;
 
 /// The fewest surrogates from which each pair's mean and SD are taken. They are drawn in addition to the pooled ones.
 const MIN_CALIBRATING: usize = 20;
 /// Pooled scores are kept as a histogram with bins of this width, up to `MAX_SCORE`.
-const SCORE_STEP: f64 = 1.0 / 128.0;
+const SCORE_BIN: f64 = 1.0 / 128.0;
 const MAX_SCORE: f64 = 64.0;
 /// The tail is fitted to at most this many of the highest pooled scores.
 const TAIL_SCORES: u64 = 100;
@@ -26,7 +26,7 @@ pub const BYTES_PER_PAIR: f64 = 72.0;
 /// The one-sided p-value of each of `weights`, which is NaN where the weight is. `weigh` gives a surrogate's weights.
 pub fn p_values(
     weights: &Square<f64>,
-    chance: &(dyn Fn(usize, usize) -> Chance + Sync),
+    null_spread: &(dyn Fn(usize, usize) -> NullSpread + Sync),
     weigh: &dyn Fn(Stream) -> Result<Square<f64>>,
     count: usize,
     stream: Stream,
@@ -45,16 +45,16 @@ pub fn p_values(
     }
     let nulls = Square::from_fn(size, |source, target| {
         let [mean, square] = sums[(source, target)].map(|sum| sum / calibrating as f64);
-        let Chance { sd, skewness } = chance(source, target);
-        Null { mean, sd: sd.max((square - mean * mean).max(0.0).sqrt()), skewness }
+        let NullSpread { sd, skewness } = null_spread(source, target);
+        PairNull { mean, sd: sd.max((square - mean * mean).max(0.0).sqrt()), skewness }
     });
-    let mut counts = vec![0; step_of(MAX_SCORE) + 1];
+    let mut counts = vec![0; bin_of(MAX_SCORE) + 1];
     for round in calibrating..calibrating + count {
         let mut scores = surrogate(round)?;
         scores.values_mut().par_iter_mut().zip(nulls.values()).for_each(|(value, null)| *value = null.score(*value));
-        scores.off_diagonal().filter(|score| !score.is_nan()).for_each(|score| counts[step_of(score)] += 1);
+        scores.off_diagonal().filter(|score| !score.is_nan()).for_each(|score| counts[bin_of(score)] += 1);
     }
-    let pool = Pool::new(&counts);
+    let pool = PooledNull::new(&counts);
     Ok(Square::from_fn(size, |source, target| {
         let score = nulls[(source, target)].score(weights[(source, target)]);
         if source == target || score.is_nan() { f64::NAN } else { pool.p_value(score) }
@@ -63,13 +63,13 @@ pub fn p_values(
 
 /// The distribution of one pair's weight among its surrogates.
 #[derive(Clone, Copy, Default)]
-struct Null {
+struct PairNull {
     mean: f64,
     sd: f64,
     skewness: f64,
 }
 
-impl Null {
+impl PairNull {
     /// Turns a weight into a z-score that allows for skew: the root of the deviance under the gamma distribution with
     /// these moments. A weight at or below the mean scores 0.
     fn score(&self, weight: f64) -> f64 {
@@ -83,13 +83,13 @@ impl Null {
     }
 }
 
-fn step_of(score: f64) -> usize {
-    (score.min(MAX_SCORE) / SCORE_STEP) as usize
+fn bin_of(score: f64) -> usize {
+    (score.min(MAX_SCORE) / SCORE_BIN) as usize
 }
 
 /// The null distribution of the scores, pooled over all pairs and surrogates. Beyond the highest scores it is
 /// extrapolated by a tail that is exponential in score² / 2.
-struct Pool {
+struct PooledNull {
     /// For each bin of the histogram, the number of scores in that bin or a higher one.
     reaching: Vec<u64>,
     /// The score at which the fitted tail starts, and the number of scores that the tail represents.
@@ -100,17 +100,17 @@ struct Pool {
     tail_length: f64,
 }
 
-impl Pool {
+impl PooledNull {
     fn new(counts: &[u64]) -> Self {
         let mut reaching = counts.to_vec();
         (1..reaching.len()).rev().for_each(|step| reaching[step - 1] += reaching[step]);
         let wanted = (reaching[0] / 10).clamp(1, TAIL_SCORES);
         let first = reaching.partition_point(|&count| count > wanted);
-        let half_square = |step: usize| (step as f64 * SCORE_STEP).powi(2) / 2.0;
+        let half_square = |step: usize| (step as f64 * SCORE_BIN).powi(2) / 2.0;
         let excess = (first..counts.len()).map(|step| counts[step] as f64 * (half_square(step) - half_square(first)));
         let tail_length = excess.sum::<f64>() / reaching.get(first).map_or(1, |&count| count.max(1)) as f64;
         Self {
-            tail_start: first as f64 * SCORE_STEP,
+            tail_start: first as f64 * SCORE_BIN,
             tail_count: wanted as f64,
             tail_length: tail_length.max(1.0),
             reaching,
@@ -118,7 +118,7 @@ impl Pool {
     }
 
     fn p_value(&self, score: f64) -> f64 {
-        let reaching = self.reaching[step_of(score)] as f64;
+        let reaching = self.reaching[bin_of(score)] as f64;
         let beyond = (score * score - self.tail_start * self.tail_start) / 2.0;
         let own = if beyond > 0.0 { self.tail_count * libm::exp(-beyond / self.tail_length) } else { reaching + 1.0 };
         own.max(reaching) / (self.reaching[0] + 1) as f64

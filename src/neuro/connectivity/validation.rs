@@ -42,9 +42,9 @@ impl Validation<'_> {
     /// The results of each fold for the method, and for the firing-rate control. The control keeps as many links as the
     /// method, and is scored on the same test links.
     pub fn with_rate_control(&self, progress: Progress) -> Result<(Vec<Fold>, Vec<Fold>)> {
-        let judge =
-            |fold: usize, sides: &Sides| Ok((self.judge(fold, sides)?, sides.judge(&self.by_rates(fold, sides))));
-        Ok(self.each_fold(judge, progress)?.into_iter().unzip())
+        let score =
+            |fold: usize, sides: &FoldLinks| Ok((self.score(fold, sides)?, sides.score(&self.by_rates(fold, sides))));
+        Ok(self.each_fold(score, progress)?.into_iter().unzip())
     }
 
     /// The results of each fold after every train has been shifted circularly by its own random number of frames.
@@ -53,7 +53,7 @@ impl Validation<'_> {
         let recording = matches!(self.estimator.method, Method::Correlogram | Method::Sttc)
             .then(|| self.move_spikes(|neuron, frame| Some(self.binned.shifted_frame(stream, neuron, frame))));
         let shifted = Validation { binned: &binned, recording: recording.as_ref().unwrap_or(self.recording), ..*self };
-        shifted.each_fold(|fold, sides| shifted.judge(fold, sides), progress)
+        shifted.each_fold(|fold, sides| shifted.score(fold, sides), progress)
     }
 
     /// The recording with each spike moved to the frame that `destination` gives for its neuron and frame, or dropped.
@@ -72,31 +72,31 @@ impl Validation<'_> {
 
     fn each_fold<T: Send>(
         &self,
-        judge: impl Fn(usize, &Sides) -> Result<T> + Sync,
+        score: impl Fn(usize, &FoldLinks) -> Result<T> + Sync,
         progress: Progress,
     ) -> Result<Vec<T>> {
-        let lags = self.estimator.method.strategy_lags();
+        let lags = self.estimator.method.coincidence_lags();
         let blocks = BlockLinks::find(&self.binned.raster, lags.unwrap_or(MERGED_LAGS), self.folds);
         let folds = 0..self.folds.count();
         if lags.is_some() {
-            return folds.into_par_iter().map(|fold| judge(fold, &blocks.sides(fold))).collect();
+            return folds.into_par_iter().map(|fold| score(fold, &blocks.sides(fold))).collect();
         }
         // These folds run one after another, since each needs a large matrix of weights, which is itself filled in
         // parallel.
-        let judge_fold = |fold: usize| {
+        let score_fold = |fold: usize| {
             progress(fold as f64 / self.folds.count() as f64);
-            judge(fold, &blocks.sides(fold))
+            score(fold, &blocks.sides(fold))
         };
-        folds.map(judge_fold).collect()
+        folds.map(score_fold).collect()
     }
 
-    fn judge(&self, fold: usize, sides: &Sides) -> Result<Fold> {
+    fn score(&self, fold: usize, sides: &FoldLinks) -> Result<Fold> {
         Ok(match self.estimator.method {
-            method if method.strategy_lags().is_some() => sides.judge(&sides.training),
-            Method::FiringRate => sides.judge(&self.by_rates(fold, sides)),
+            method if method.coincidence_lags().is_some() => sides.score(&sides.training),
+            Method::FiringRate => sides.score(&self.by_rates(fold, sides)),
             _ => {
                 let weights = self.training_weights(fold)?;
-                sides.judge(&Links::of_pairs(weights.size(), strongest(&weights, sides.training.count())))
+                sides.score(&Links::of_pairs(weights.size(), strongest(&weights, sides.training.count())))
             }
         })
     }
@@ -118,7 +118,7 @@ impl Validation<'_> {
     }
 
     /// The firing-rate control: as many links as the training side has, between the neurons that are most active there.
-    fn by_rates(&self, fold: usize, sides: &Sides) -> Links {
+    fn by_rates(&self, fold: usize, sides: &FoldLinks) -> Links {
         let training = self.folds.training(fold);
         let active: Vec<usize> = self.binned.raster.counts.iter().map(|counts| training.active_count(counts)).collect();
         Links::of_largest_products(&active, sides.training.count())
@@ -126,13 +126,13 @@ impl Validation<'_> {
 }
 
 /// The pairs with a coincidence in the training blocks of a fold, and those with one in its test blocks.
-struct Sides {
+struct FoldLinks {
     training: Links,
     test: Links,
 }
 
-impl Sides {
-    fn judge(&self, network: &Links) -> Fold {
+impl FoldLinks {
+    fn score(&self, network: &Links) -> Fold {
         Fold { train_links: network.count(), test_links: self.test.count(), covered: network.count_shared(&self.test) }
     }
 }
@@ -167,9 +167,9 @@ impl<'a> BlockLinks<'a> {
 
     /// The links of a fold's training and test blocks, including coincidences across the border of two blocks on the
     /// same side.
-    fn sides(&self, fold: usize) -> Sides {
+    fn sides(&self, fold: usize) -> FoldLinks {
         let active = |frame: usize| self.timeline.at(frame).map(|neuron| neuron as usize);
-        let mut sides = Sides { training: Links::none(self.neurons), test: Links::none(self.neurons) };
+        let mut sides = FoldLinks { training: Links::none(self.neurons), test: Links::none(self.neurons) };
         for (block, within) in self.within.iter().enumerate() {
             let is_tested = self.folds.is_tested(fold, block);
             let side = if is_tested { &mut sides.test } else { &mut sides.training };
@@ -200,7 +200,7 @@ mod tests {
             for lags in [&[0], &[1], MERGED_LAGS] {
                 let blocks = BlockLinks::find(&raster, lags, &folds);
                 for fold in 0..folds.count() {
-                    let Sides { training, test } = blocks.sides(fold);
+                    let FoldLinks { training, test } = blocks.sides(fold);
                     for (found, frames) in [(training, folds.training(fold)), (test, folds.test(fold))] {
                         let weights = coincidences(&frames.keep(&raster), lags);
                         let linked = ordered_pairs(weights.size()).filter(|&pair| weights[pair] > 0.0);

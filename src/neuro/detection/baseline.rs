@@ -8,7 +8,7 @@ use crate::neuro::statistics::{mean, median};
 /// The window is cut into this many blocks. The running minimum is taken over the blocks' means, which are less noisy
 /// than single samples.
 const BLOCKS_PER_WINDOW: f64 = 60.0;
-const FEWEST_SAMPLES_PER_BLOCK: usize = 6;
+const MIN_SAMPLES_PER_BLOCK: usize = 6;
 /// A baseline below `LOWEST_BRIGHTNESS` is taken for dF/F. In a trace that comes down to 0, so is one up to
 /// `HIGHEST_DFF`.
 const LOWEST_BRIGHTNESS: f64 = 0.5;
@@ -37,7 +37,7 @@ impl Baseline {
         let (noise, window) = (series.noise(), window_s / series.frame_s);
         let piece = |range: Range<usize>| Piece::new(&series.values[range], window, noise);
         let reaches_zero = lowest(&series.values) < 3.0 * noise;
-        Self { pieces: sessions(series, window).into_iter().map(piece).collect(), noise, reaches_zero }
+        Self { pieces: piece_ranges(series, window).into_iter().map(piece).collect(), noise, reaches_zero }
     }
 
     /// The level at each sample.
@@ -86,23 +86,23 @@ impl Baseline {
 
 /// The runs of samples that each get their own baseline. The brightness may jump across a gap, so a new run starts
 /// there, unless either side would be too short.
-fn sessions(series: &Series, window: f64) -> Vec<Range<usize>> {
+fn piece_ranges(series: &Series, window: f64) -> Vec<Range<usize>> {
     let (total, fewest) = (series.values.len(), (window / 4.0).max(1.0) as usize);
-    let mut sessions = Vec::new();
+    let mut piece_ranges = Vec::new();
     let mut start = 0;
     for end in series.stretches.iter().map(|stretch| stretch.end) {
         if end == total || (end - start).min(total - end) >= fewest {
-            sessions.push(start..end);
+            piece_ranges.push(start..end);
             start = end;
         }
     }
-    sessions
+    piece_ranges
 }
 
 impl Piece {
     fn new(values: &[f64], window: f64, noise: f64) -> Self {
         let samples = values.len();
-        let wanted = ((window / BLOCKS_PER_WINDOW).round() as usize).min(samples / 20).max(FEWEST_SAMPLES_PER_BLOCK);
+        let wanted = ((window / BLOCKS_PER_WINDOW).round() as usize).min(samples / 20).max(MIN_SAMPLES_PER_BLOCK);
         let blocks = (samples / wanted).max(1);
         let means: Vec<f64> =
             (0..blocks).map(|block| mean(&values[block * samples / blocks..(block + 1) * samples / blocks])).collect();

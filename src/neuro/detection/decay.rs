@@ -13,7 +13,7 @@ const MODEL_ERROR: f64 = 0.02;
 /// The degrees of freedom that each jump costs. Plain generalised cross-validation uses 1, and is known to overfit.
 const COST_PER_JUMP: f64 = 1.4;
 /// The weight of a weak prior for a typical decay time, which matters only where the trace says little.
-const USUAL_DECAY_PULL: f64 = 0.01;
+const PRIOR_WEIGHT: f64 = 0.01;
 /// A long trace is cut into excerpts of `EXCERPT_BLOCKS` blocks, and the decay is fitted to at most `MAX_BLOCKS` in
 /// all.
 const EXCERPT_BLOCKS: usize = 1000;
@@ -56,7 +56,7 @@ fn fitted_s(series: &Series, unit: f64) -> f64 {
         }
         let freedom = (1.0 - COST_PER_JUMP * jumps as f64 / count).max(1e-3);
         let distance = octaves * std::f64::consts::LN_2;
-        (libm::log((residual + allowance) / (freedom * freedom)) + USUAL_DECAY_PULL * distance * distance, octaves)
+        (libm::log((residual + allowance) / (freedom * freedom)) + PRIOR_WEIGHT * distance * distance, octaves)
     };
     let better = |best: (f64, f64), other: (f64, f64)| if other.0 < best.0 { other } else { best };
     let mut best = scored(0.0);

@@ -10,7 +10,7 @@ use crate::neuro::statistics::median;
 pub const SD_PER_MAD: f64 = 1.4826;
 /// Long sums are split into this many partial sums, so that vector instructions can add them and no addition waits for
 /// the last.
-const STRANDS: usize = 16;
+const PARTIAL_SUMS: usize = 16;
 
 /// A trace without its missing frames. Nothing is filled in, so no event can fall where nothing was recorded.
 #[derive(Clone, Debug, Default)]
@@ -79,21 +79,21 @@ pub fn stretches(count: usize, time_s: impl Fn(usize) -> f64, frame_s: f64, brid
 /// `unit`. The differences are measured in that unit.
 #[multiversion(targets("x86_64+avx2"))]
 fn small_steps(values: &[f64], unit: f64) -> (f64, f64) {
-    let (mut squares, mut counts) = ([0.0; STRANDS], [0.0; STRANDS]);
-    let mut add = |strand: usize, earlier: f64, later: f64| {
+    let (mut squares, mut counts) = ([0.0; PARTIAL_SUMS], [0.0; PARTIAL_SUMS]);
+    let mut add = |lane: usize, earlier: f64, later: f64| {
         let step = (later - earlier).abs() / unit;
         // Multiplying by 0 or 1, in place of a branch, lets the sums stay in registers.
         let (is_small, step) = (f64::from(u8::from(step <= 3.0)), if step < 3.0 { step } else { 3.0 });
-        squares[strand] += is_small * step * step;
-        counts[strand] += is_small;
+        squares[lane] += is_small * step * step;
+        counts[lane] += is_small;
     };
-    let (later, rest) = values.get(1..).unwrap_or_default().as_chunks::<STRANDS>();
-    for (earlier, later) in values.as_chunks::<STRANDS>().0.iter().zip(later) {
-        for strand in 0..STRANDS {
-            add(strand, earlier[strand], later[strand]);
+    let (later, rest) = values.get(1..).unwrap_or_default().as_chunks::<PARTIAL_SUMS>();
+    for (earlier, later) in values.as_chunks::<PARTIAL_SUMS>().0.iter().zip(later) {
+        for lane in 0..PARTIAL_SUMS {
+            add(lane, earlier[lane], later[lane]);
         }
     }
-    values[later.len() * STRANDS..].iter().zip(rest).for_each(|(&earlier, &later)| add(0, earlier, later));
+    values[later.len() * PARTIAL_SUMS..].iter().zip(rest).for_each(|(&earlier, &later)| add(0, earlier, later));
     (squares.iter().sum(), counts.iter().sum())
 }
 
@@ -152,11 +152,11 @@ pub fn mirrored(position: isize, length: usize) -> usize {
 pub fn products(first: &[f64], second: &[f64]) -> f64 {
     let length = first.len().min(second.len());
     let ((first, first_rest), (second, second_rest)) =
-        (first[..length].as_chunks::<STRANDS>(), second[..length].as_chunks::<STRANDS>());
-    let mut sums = [0.0; STRANDS];
+        (first[..length].as_chunks::<PARTIAL_SUMS>(), second[..length].as_chunks::<PARTIAL_SUMS>());
+    let mut sums = [0.0; PARTIAL_SUMS];
     for (first, second) in first.iter().zip(second) {
-        for strand in 0..STRANDS {
-            sums[strand] += first[strand] * second[strand];
+        for lane in 0..PARTIAL_SUMS {
+            sums[lane] += first[lane] * second[lane];
         }
     }
     sums.into_iter().chain(first_rest.iter().zip(second_rest).map(|(a, b)| a * b)).sum()

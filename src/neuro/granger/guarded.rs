@@ -39,7 +39,7 @@ pub(super) fn sandwich_statistics(series: &Series, var: &Var, progress: Progress
     let lag_pairs: Vec<(usize, usize)> = (0..var.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
 
     map_with_progress(var.channels, progress, |source| {
-        let weights = var.precision.select_rows(&var.places(source).collect::<Vec<_>>());
+        let weights = var.precision.select_rows(&var.lag_indices(source).collect::<Vec<_>>());
         let silent: DVector<f64> = -(&weights * &var.lag_means);
         let influence = var::filter(&busy, &weights, &silent);
         let mut sums = DMatrix::from_fn(lag_pairs.len(), var.channels, |pair, target| {

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::channels::Series;
-use super::var::{self, Unfit, Var};
+use super::var::{self, FitError, Var};
 use super::{PairTest, PairTests, Progress, map_with_progress};
 
 /// The bytes that [`test`] takes.
@@ -13,7 +13,7 @@ pub fn memory(series: &Series, lags: usize) -> f64 {
 
 /// Whitens each channel by its own autoregression of order `lags`. A pair is linked if its correlation at some lag up
 /// to `lags` has an absolute z-score above `z_threshold`.
-pub fn test(series: &Series, lags: usize, z_threshold: f64, progress: Progress) -> Result<PairTests, Unfit> {
+pub fn test(series: &Series, lags: usize, z_threshold: f64, progress: Progress) -> Result<PairTests, FitError> {
     let parts = series.split();
     var::check_length(&parts[0], lags)?;
     // The residuals of each interval are followed by `lags` zeros, so that no product reaches across a gap.
@@ -22,7 +22,7 @@ pub fn test(series: &Series, lags: usize, z_threshold: f64, progress: Progress) 
     let length = bins + lags * intervals[bins - 1];
     let mut by_column = DMatrix::zeros(length, series.channels);
     for (channel, part) in parts.iter().enumerate() {
-        let residuals = Var::fit(part, lags).map_err(|_| Unfit::Singular { channel })?.residuals(part);
+        let residuals = Var::fit(part, lags).map_err(|_| FitError::Singular { channel })?.residuals(part);
         let standardised = residuals.add_scalar(-residuals.mean()).normalize() * (bins as f64).sqrt();
         for (row, (value, interval)) in standardised.iter().zip(&intervals).enumerate() {
             by_column[(row + lags * interval, channel)] = *value;

@@ -115,7 +115,7 @@ fn skipping_silences_leaves_the_sandwich_statistic_as_defined() {
     let series = simulated(&Model { bias: 0.68, ..Model::default() }, 3, 6);
     assert!(series.with_short_silences(2).bins < series.bins / 2);
     let var = Var::fit(&series, 2).unwrap();
-    let weights = var.precision.select_rows(&var.places(0).collect::<Vec<_>>());
+    let weights = var.precision.select_rows(&var.lag_indices(0).collect::<Vec<_>>());
     let influence = var::filter(&series, &weights, &-(&weights * &var.lag_means));
     let mut scaled = influence.clone();
     for (mut column, residual) in scaled.column_iter_mut().zip(&var.residuals(&series).row(1)) {

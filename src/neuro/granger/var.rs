@@ -12,7 +12,7 @@ use super::{PairTest, chi_squared_tail};
 
 /// Why no autoregression can be fitted to a series.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Unfit {
+pub enum FitError {
     TooShort {
         order: usize,
         /// The number of bins that the order needs. Each interval of the recording needs `order` bins for its own lags.
@@ -47,7 +47,7 @@ pub fn memory(channels: usize, order: usize) -> f64 {
 }
 
 /// Fails unless the series has enough bins to fit `order`.
-pub fn check_length(series: &Series, order: usize) -> Result<(), Unfit> {
+pub fn check_length(series: &Series, order: usize) -> Result<(), FitError> {
     let rows_needed = |order: usize| 2 * (series.channels * order + 1) + series.channels;
     let works = |order: usize| series.rows(order) >= rows_needed(order);
     if works(order) {
@@ -55,11 +55,11 @@ pub fn check_length(series: &Series, order: usize) -> Result<(), Unfit> {
     }
     let needed = rows_needed(order) + order * series.segments.len();
     let workable = (1..order).rfind(|&lower| works(lower)).unwrap_or(0);
-    Err(Unfit::TooShort { order, needed, bins: series.bins, workable })
+    Err(FitError::TooShort { order, needed, bins: series.bins, workable })
 }
 
 /// The Hannan-Quinn criterion of the orders from 1 to `max_order`, all judged on the same bins.
-pub fn hannan_quinn(series: &Series, max_order: usize) -> Result<Vec<f64>, Unfit> {
+pub fn hannan_quinn(series: &Series, max_order: usize) -> Result<Vec<f64>, FitError> {
     let (factor, _) = factored_moments(series, max_order)?;
     let (channels, rows) = (series.channels, series.rows(max_order) as f64);
     let present = factor.lower.rows(channels * max_order, channels);
@@ -67,7 +67,7 @@ pub fn hannan_quinn(series: &Series, max_order: usize) -> Result<Vec<f64>, Unfit
         // The columns of the later lags and of the present hold what this order leaves unexplained.
         let unexplained = present.columns_range(channels * order..);
         let errors = Cholesky::new(&(unexplained * unexplained.transpose() / rows))
-            .map_err(|Singular(channel)| Unfit::Singular { channel })?;
+            .map_err(|Singular(channel)| FitError::Singular { channel })?;
         Ok(errors.log_determinant() + 2.0 * libm::log(libm::log(rows)) / rows * (order * channels * channels) as f64)
     };
     (1..=max_order).map(criterion).collect()
@@ -79,7 +79,7 @@ pub fn best_order(criteria: &[f64]) -> usize {
 }
 
 impl Var {
-    pub fn fit(series: &Series, order: usize) -> Result<Self, Unfit> {
+    pub fn fit(series: &Series, order: usize) -> Result<Self, FitError> {
         let (factor, means) = factored_moments(series, order)?;
         let (channels, rows) = (series.channels, series.rows(order));
         let lags = channels * order;
@@ -100,25 +100,27 @@ impl Var {
     }
 
     /// The indices of the lags of `source` in a lag vector.
-    pub(super) fn places(&self, source: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
+    pub(super) fn lag_indices(&self, source: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
         let channels = self.channels;
         (0..self.order).map(move |lag| lag * channels + source)
     }
 
     /// The coefficients of `source` in the equation of `target`, lag by lag.
     pub(super) fn effects(&self, source: usize, target: usize) -> DVector<f64> {
-        DVector::from_iterator(self.order, self.places(source).map(|place| self.coefficients[(target, place)]))
+        DVector::from_iterator(self.order, self.lag_indices(source).map(|place| self.coefficients[(target, place)]))
     }
 
     /// The sampling variance of each of [`Self::effects`].
     pub(super) fn effect_variances(&self, source: usize, target: usize) -> Vec<f64> {
-        self.places(source).map(|place| self.covariance[(target, target)] * self.precision[(place, place)]).collect()
+        self.lag_indices(source)
+            .map(|place| self.covariance[(target, target)] * self.precision[(place, place)])
+            .collect()
     }
 
     /// The Wald test that no lag of `source` helps to predict `target`. It leaves the pair unlinked.
     pub fn one_step(&self, source: usize, target: usize) -> PairTest {
         let effects = self.effects(source, target);
-        let places: Vec<usize> = self.places(source).collect();
+        let places: Vec<usize> = self.lag_indices(source).collect();
         let spread = DMatrix::from_fn(self.order, self.order, |a, b| self.precision[(places[a], places[b])]);
         let statistic = wald(&spread, &effects) / self.covariance[(target, target)];
         let variances = self.effect_variances(source, target);
@@ -177,7 +179,7 @@ pub(super) fn filter(series: &Series, weights: &DMatrix<f64>, offset: &DVector<f
 
 /// The Cholesky factor of the centred cross-products of all variables, and the variables' means. The variables are the
 /// lag vector followed by the present counts.
-fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<f64>), Unfit> {
+fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<f64>), FitError> {
     check_length(series, order)?;
     let (channels, rows) = (series.channels, series.rows(order) as f64);
     let start_of = |lag: usize| channels * if lag == 0 { order } else { lag - 1 };
@@ -201,7 +203,7 @@ fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<
         }
     }
     moments.ger(-1.0 / rows, &totals, &totals, 1.0);
-    let factor = Cholesky::new(&moments).map_err(|Singular(row)| Unfit::Singular { channel: row % channels })?;
+    let factor = Cholesky::new(&moments).map_err(|Singular(row)| FitError::Singular { channel: row % channels })?;
     Ok((factor, totals / rows))
 }
 
@@ -229,7 +231,7 @@ fn add_products(block: &mut DMatrix<f64>, series: &Series, bin: usize, distance:
     }
 }
 
-impl fmt::Display for Unfit {
+impl fmt::Display for FitError {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match *self {
             Self::TooShort { order, needed, bins, workable } => {
@@ -246,4 +248,4 @@ impl fmt::Display for Unfit {
     }
 }
 
-impl std::error::Error for Unfit {}
+impl std::error::Error for FitError {}

@@ -12,9 +12,9 @@ use crate::neuro::connectivity::square::Square;
 use crate::neuro::recording::Raster;
 
 /// The time constants, in frames, of the exponential filters that are applied to a neuron's own spikes.
-const MEMORIES: [f64; 6] = [1.0, 3.0, 10.0, 30.0, 100.0, 300.0];
+const TIME_CONSTANTS: [f64; 6] = [1.0, 3.0, 10.0, 30.0, 100.0, 300.0];
 /// A filtered trace is set to 0 this many frames after the last spike, so that none outlasts a gap in the recording.
-const FORGOTTEN: usize = GAP_FRAMES;
+const MAX_AGE_FRAMES: usize = GAP_FRAMES;
 /// A link's lift is its coincidence count over the count expected by chance. This pseudocount is added to both, so that
 /// a few coincidences give a lift near 1.
 const LIFT_PRIOR: f64 = 3.0;
@@ -24,26 +24,26 @@ const MAX_SAMPLES: usize = 1 << 18;
 const RIDGE: f64 = 0.1;
 
 /// The features are a trace for each time constant, the summed log lift, the log rate and a constant.
-const FEATURES: usize = MEMORIES.len() + 3;
+const FEATURES: usize = TIME_CONSTANTS.len() + 3;
 type Features = SVector<f64, FEATURES>;
-type Memories = [f64; MEMORIES.len()];
+type Filtered = [f64; TIME_CONSTANTS.len()];
 
 /// The square root of each neuron's exponentially filtered spikes.
 pub struct Traces<'a> {
     raster: &'a Raster,
     /// For each neuron, its traces in each frame in which it fired.
-    at_spikes: Vec<Vec<Memories>>,
+    at_spikes: Vec<Vec<Filtered>>,
     /// The factor by which each trace has decayed after 0, 1, 2 and more frames.
-    fading: Vec<Memories>,
+    fading: Vec<Filtered>,
 }
 
 impl<'a> Traces<'a> {
     pub fn new(raster: &'a Raster) -> Self {
-        let left = |frames: usize| MEMORIES.map(|memory| libm::exp(-0.5 * frames as f64 / memory));
-        let fading = (0..FORGOTTEN.min(raster.frames)).map(left).collect();
+        let left = |frames: usize| TIME_CONSTANTS.map(|tau| libm::exp(-0.5 * frames as f64 / tau));
+        let fading = (0..MAX_AGE_FRAMES.min(raster.frames)).map(left).collect();
         let mut traces = Self { raster, at_spikes: Vec::new(), fading };
         let follow = |counts: &Vec<(u32, u32)>| {
-            let mut last = (0, Memories::default());
+            let mut last = (0, Filtered::default());
             let add_spike = |&(frame, _): &(u32, u32)| {
                 let before = traces.faded(&last.1, (frame - last.0) as usize);
                 last = (frame, before.map(|trace| (trace * trace + 1.0).sqrt()));
@@ -56,12 +56,12 @@ impl<'a> Traces<'a> {
     }
 
     pub fn reader(&self) -> Reader<'_> {
-        Reader { traces: self, latest: vec![(0..0, Memories::default()); self.at_spikes.len()] }
+        Reader { traces: self, latest: vec![(0..0, Filtered::default()); self.at_spikes.len()] }
     }
 
-    fn faded(&self, traces: &Memories, frames: usize) -> Memories {
+    fn faded(&self, traces: &Filtered, frames: usize) -> Filtered {
         let left = self.fading.get(frames).copied().unwrap_or_default();
-        std::array::from_fn(|memory| traces[memory] * left[memory])
+        std::array::from_fn(|filter| traces[filter] * left[filter])
     }
 }
 
@@ -69,12 +69,12 @@ impl<'a> Traces<'a> {
 pub struct Reader<'a> {
     traces: &'a Traces<'a>,
     /// For each neuron, the frames from one of its spikes to the next, and its traces in the first of them.
-    latest: Vec<(Range<usize>, Memories)>,
+    latest: Vec<(Range<usize>, Filtered)>,
 }
 
 impl Reader<'_> {
     /// The neuron's traces in `frame`, which depend on no later spike.
-    fn at(&mut self, neuron: usize, frame: usize) -> Memories {
+    fn at(&mut self, neuron: usize, frame: usize) -> Filtered {
         let (frames, at_start) = &mut self.latest[neuron];
         if !frames.contains(&frame) {
             let counts = &self.traces.raster.counts[neuron];
@@ -82,7 +82,7 @@ impl Reader<'_> {
             let end = counts.get(passed).map_or(usize::MAX, |&(next, _)| next as usize);
             (*frames, *at_start) = match passed.checked_sub(1) {
                 Some(last) => (counts[last].0 as usize..end, self.traces.at_spikes[neuron][last]),
-                None => (0..end, Memories::default()),
+                None => (0..end, Filtered::default()),
             };
         }
         self.traces.faded(at_start, frame - frames.start)
@@ -148,20 +148,20 @@ impl History {
 
     fn features(&self, reader: &mut Reader, case: &Case, target: usize, lift: f64) -> Features {
         let mut features = [1.0; FEATURES];
-        features[..MEMORIES.len()].copy_from_slice(&reader.at(target, case.frame));
-        features[MEMORIES.len()..][..2].copy_from_slice(&[lift, self.log_rates[target]]);
+        features[..TIME_CONSTANTS.len()].copy_from_slice(&reader.at(target, case.frame));
+        features[TIME_CONSTANTS.len()..][..2].copy_from_slice(&[lift, self.log_rates[target]]);
         features.into()
     }
 }
 
 /// The penalised loss at some coefficients, with its gradient and Hessian.
-struct Expansion {
+struct Objective {
     loss: f64,
     slope: Features,
     curvature: SMatrix<f64, FEATURES, FEATURES>,
 }
 
-impl Expansion {
+impl Objective {
     fn at(coefficients: &Features, samples: &[(Features, f64)]) -> Self {
         let of_chunk = |chunk: &[(Features, f64)]| {
             let mut sum = Self { loss: 0.0, slope: Features::zeros(), curvature: SMatrix::zeros() };
@@ -194,7 +194,7 @@ fn logistic_regression(samples: &[(Features, f64)]) -> Features {
     let firing: f64 = samples.iter().map(|(_, fires)| fires).sum();
     let mut coefficients = Features::zeros();
     coefficients[FEATURES - 1] = libm::log((firing + 0.5) / (samples.len() as f64 - firing + 0.5));
-    let (mut here, mut length) = (Expansion::at(&coefficients, samples), 1.0);
+    let (mut here, mut length) = (Objective::at(&coefficients, samples), 1.0);
     for _ in 0..100 {
         let Some(factor) = here.curvature.cholesky() else { break };
         let step = factor.solve(&here.slope);
@@ -202,7 +202,7 @@ fn logistic_regression(samples: &[(Features, f64)]) -> Features {
             break;
         }
         let tried = coefficients - length * step;
-        let there = Expansion::at(&tried, samples);
+        let there = Objective::at(&tried, samples);
         if there.loss < here.loss {
             (coefficients, here, length) = (tried, there, 1.0);
         } else {

@@ -30,12 +30,12 @@ pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recordin
         .with_context(|| format!("{neurons} neurons have too many pairs; `select` fewer where they are read"))?;
     warn_if_no_pairs(context, neurons);
     let names = &recording.neurons.names;
-    let twins: Vec<String> = twins(&recording)
+    let duplicates: Vec<String> = duplicates(&recording)
         .into_iter()
         .map(|(first, copy)| format!("`{}` repeats `{}`", names[copy], names[first]))
         .collect();
-    if !twins.is_empty() {
-        context.warn(format!("some neurons have the very same spikes: {}", text::list(twins, MAX_NAMED)));
+    if !duplicates.is_empty() {
+        context.warn(format!("some neurons have the very same spikes: {}", text::list(duplicates, MAX_NAMED)));
     }
     Ok(recording)
 }
@@ -47,7 +47,7 @@ pub fn warn_if_no_pairs(context: &Context, neurons: usize) {
 }
 
 /// The pairs (original, copy) of neurons with identical spike times. The original is the one with the lowest index.
-fn twins(recording: &Recording) -> Vec<(usize, usize)> {
+fn duplicates(recording: &Recording) -> Vec<(usize, usize)> {
     let times_s = |neuron: usize| &recording.trains[neuron].times_s;
     let mut order: Vec<usize> = (0..recording.trains.len()).filter(|&neuron| !times_s(neuron).is_empty()).collect();
     order.sort_by(|&a, &b| times_s(a).partial_cmp(times_s(b)).expect("spike times are finite"));

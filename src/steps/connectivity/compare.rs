@@ -45,23 +45,23 @@ impl StepKind for Compare {
     "#;
 
     fn run(&self, context: &Context) -> Result<Outputs> {
-        let couples = couples(context.supplied("network")?, context.supplied("reference")?);
+        let comparisons = comparisons(context.supplied("network")?, context.supplied("reference")?);
         let mut tally = Tally::default();
-        let (mut most_pairs, mut unknown) = (0.0f64, 0);
-        for (done, (network, reference)) in couples.iter().enumerate() {
+        let (mut max_pairs, mut unknown) = (0.0f64, 0);
+        for (done, (network, reference)) in comparisons.iter().enumerate() {
             let network = Edges::read(context, network).context("the input `network`")?;
             let reference = Edges::read(context, reference).context("the input `reference`")?;
             let neurons = all_neurons(context, &network, &reference)?;
             // The matrices are freed after each comparison, so more memory is needed only for a larger network.
             let pairs = (neurons.names.len() as f64).powi(2);
             let bytes_per_pair = if self.on == Question::ReachableLoops { 52.0 } else { 26.0 };
-            context.reserve("network", bytes_per_pair * (pairs - most_pairs).max(0.0) + 8.0 * pairs)?;
-            most_pairs = most_pairs.max(pairs);
+            context.reserve("network", bytes_per_pair * (pairs - max_pairs).max(0.0) + 8.0 * pairs)?;
+            max_pairs = max_pairs.max(pairs);
             let network = network.network(&neurons).context("the input `network`")?;
             let reference = reference.network(&neurons).context("the input `reference`")?;
             unknown += reference.unknown.off_diagonal().filter(|&is_unknown| is_unknown).count();
             tally.add(&network, &reference, self.on);
-            context.progress((done + 1) as f64 / couples.len() as f64);
+            context.progress((done + 1) as f64 / comparisons.len() as f64);
         }
         if unknown > 0 {
             context.note(format!("left out, as unknown in `reference`: {}", text::count(unknown, "ordered pair")));
@@ -71,7 +71,7 @@ impl StepKind for Compare {
 }
 
 /// Pairs each gathered network with every reference that has the same labels on the axes that the two inputs share.
-fn couples<'a>(networks: &'a Supplied, references: &'a Supplied) -> Vec<(&'a Part, &'a Part)> {
+fn comparisons<'a>(networks: &'a Supplied, references: &'a Supplied) -> Vec<(&'a Part, &'a Part)> {
     let shared: Vec<&String> = networks.axes.iter().filter(|axis| references.axes.contains(axis)).collect();
     let labels = |supplied: &Supplied, part: &Part| -> Vec<String> {
         let places = shared.iter().filter_map(|&axis| supplied.axes.iter().position(|own| own == axis));

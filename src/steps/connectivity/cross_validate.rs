@@ -64,7 +64,7 @@ impl StepKind for CrossValidate {
     fn run(&self, context: &Context) -> Result<Outputs> {
         // Each pair takes a bit in every block and in the folds being scored. Methods other than the counting
         // strategies also need a matrix of weights.
-        let weight_bytes = if self.estimator.method.strategy_lags().is_some() { 0.0 } else { 28.0 };
+        let weight_bytes = if self.estimator.method.coincidence_lags().is_some() { 0.0 } else { 28.0 };
         let bytes_per_pair = self.blocks.blocks as f64 / 8.0 + 4.0 + weight_bytes;
         let recording = binning::read_recording(context, bytes_per_pair)?;
         if self.estimator.method == Method::Correlogram {

@@ -12,7 +12,7 @@ use crate::steps::shared::recording;
 use crate::table::{Column, Table};
 
 /// The decay of Zhang, Zeng and Xu (2015).
-const USUAL_DECAY: f64 = 0.22;
+const DEFAULT_DECAY: f64 = 0.22;
 
 /// Predicts which neuron fires next, and measures how often that is right in held-out time.
 ///
@@ -79,7 +79,7 @@ impl StepKind for Predict {
         let folds = self.blocks.folds(&recording, &binned)?;
         let predictor = Predictor {
             method: self.method,
-            decay: decay.unwrap_or(USUAL_DECAY),
+            decay: decay.unwrap_or(DEFAULT_DECAY),
             threshold: self.threshold,
             positions: &recording.neurons.positions,
         };
@@ -100,7 +100,7 @@ impl StepKind for Predict {
 impl Predict {
     fn decay(&self, context: &Context) -> Result<f64> {
         if !context.has("cell") {
-            return Ok(self.decay.unwrap_or(USUAL_DECAY));
+            return Ok(self.decay.unwrap_or(DEFAULT_DECAY));
         }
         let summary = context.table("cell", "summary")?;
         let decay = match *summary.numbers("decay").context("the input `cell`")? {

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::kind::{Context, Input, Mistake};
-use crate::neuro::connectivity::surges::surges;
+use crate::neuro::connectivity::fast_bursts::fast_bursts;
 use crate::neuro::intervals::{self, Interval};
 use crate::neuro::recording::Recording;
 use crate::text;
@@ -21,7 +21,7 @@ pub const EVENTS: Input = Input {
 
 /// The columns in which the times of events are sought.
 const TIME_COLUMNS: [&str; 3] = ["time_s", "start_s", "start_time"];
-const USUAL_WINDOW_S: [f64; 2] = [0.0, 0.1];
+const DEFAULT_WINDOW_S: [f64; 2] = [0.0, 0.1];
 
 // A doc comment here would be added to the description of the steps that hold these keys.
 #[derive(Deserialize, JsonSchema)]
@@ -46,7 +46,7 @@ impl Skipping {
     /// Makes a gap in the recording for each burst and each response that is to be left out.
     pub fn apply(&self, context: &Context, recording: &mut Recording) -> Result<()> {
         if self.skip_bursts {
-            let bursts = surges(recording)?;
+            let bursts = fast_bursts(recording)?;
             leave_out(context, recording, "`skip_bursts`", &text::count(bursts.len(), "burst"), bursts);
         }
         let responses = self.responses(context)?;
@@ -58,14 +58,14 @@ impl Skipping {
 
     /// Warns if some links were found although fast bursts, which were not left out, hold much of the activity.
     pub fn warn_of_bursts(&self, context: &Context, recording: &Recording, links: usize) {
-        const MUCH: f64 = 0.2;
+        const NOTABLE_SHARE: f64 = 0.2;
         if self.skip_bursts || links == 0 {
             return;
         }
         let spikes_in =
             |burst: &Interval| recording.trains.iter().map(|train| burst.places(&train.times_s).len()).sum::<usize>();
-        if surges(recording).unwrap_or_default().iter().map(spikes_in).sum::<usize>() as f64
-            > MUCH * recording.spike_count() as f64
+        if fast_bursts(recording).unwrap_or_default().iter().map(spikes_in).sum::<usize>() as f64
+            > NOTABLE_SHARE * recording.spike_count() as f64
         {
             context.warn(
                 "many of the spikes lie in network bursts, whose order of firing can pass for synapses; \
@@ -98,7 +98,7 @@ impl Skipping {
     }
 
     fn window_s(&self) -> [f64; 2] {
-        self.skip_window_s.as_deref().and_then(|window| window.try_into().ok()).unwrap_or(USUAL_WINDOW_S)
+        self.skip_window_s.as_deref().and_then(|window| window.try_into().ok()).unwrap_or(DEFAULT_WINDOW_S)
     }
 }
 

@@ -20,7 +20,7 @@ pub const OUTPUT: Output = Output::new(
 const NOTABLE_BLEACHING: f64 = 0.1;
 const MAX_NAMES: usize = 10;
 /// The fewest events whose amplitudes can justify a warning.
-const FEWEST_EVENTS: usize = 5;
+const MIN_EVENTS: usize = 5;
 
 pub struct Quality<'a> {
     pub context: &'a Context<'a>,
@@ -78,13 +78,13 @@ impl Quality<'_> {
         self.advise(
             "the events may all be noise, since the trace rises no more steeply than it falls",
             "; `method = \"learned\"` tells a wandering background from spikes",
-            |finding, amplitudes| finding.is_symmetric && amplitudes.len() >= FEWEST_EVENTS,
+            |finding, amplitudes| finding.is_symmetric && amplitudes.len() >= MIN_EVENTS,
         );
         let small_share = |train: &Train| {
             let amplitudes = train.amplitudes.as_deref().unwrap_or_default();
             let limit = 0.2 * typical_large(amplitudes);
             let count = amplitudes.iter().filter(|&&amplitude| amplitude < limit).count();
-            if count >= FEWEST_EVENTS { count as f64 / amplitudes.len() as f64 } else { 0.0 }
+            if count >= MIN_EVENTS { count as f64 / amplitudes.len() as f64 } else { 0.0 }
         };
         let shares: Vec<f64> = self.outcome.recording.trains.par_iter().map(small_share).collect();
         let what = "most events are under a fifth of the size of the large ones, and such events are often false";
@@ -115,7 +115,7 @@ impl Quality<'_> {
             "; `lowpass_hz = 3000` lowers the noise",
             |finding, amplitudes| {
                 let near = amplitudes.iter().filter(|&&size| size < 1.25 * threshold_sd * finding.noise).count();
-                2 * near > amplitudes.len() && near as f64 >= FEWEST_EVENTS as f64 + 3.0 * by_chance
+                2 * near > amplitudes.len() && near as f64 >= MIN_EVENTS as f64 + 3.0 * by_chance
             },
         );
     }

@@ -180,7 +180,7 @@ impl Collected {
             faults.push(format!(
                 "there is no stretch of {} s with {} true spikes and a frame every second in {}",
                 GroundTruth::SHORTEST_S,
-                GroundTruth::FEWEST_SPIKES,
+                GroundTruth::MIN_SPIKES,
                 text::list(&self.unusable, MAX_NAMES)
             ));
         }

@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow};
 
 use crate::kind::Context;
 use crate::neuro::granger::channels::{self, Flaw, Series};
-use crate::neuro::granger::var::Unfit;
+use crate::neuro::granger::var::FitError;
 use crate::neuro::recording::Recording;
 use crate::text;
 
@@ -48,10 +48,10 @@ impl<'a> Tested<'a> {
     }
 
     /// Why a fit failed, with the neuron's name or the `key` that sets the order.
-    pub fn explain(&self, unfit: Unfit, key: &str) -> anyhow::Error {
+    pub fn explain(&self, unfit: FitError, key: &str) -> anyhow::Error {
         match unfit {
-            Unfit::TooShort { .. } => anyhow!("{unfit}; lower `{key}` or `bin_ms`, or record for longer"),
-            Unfit::Singular { channel } => {
+            FitError::TooShort { .. } => anyhow!("{unfit}; lower `{key}` or `bin_ms`, or record for longer"),
+            FitError::Singular { channel } => {
                 let name = &self.recording.neurons.names[self.neurons[channel]];
                 anyhow!("neuron `{name}`: {unfit}; leave it out with `select`, or lower `{key}`")
             }

@@ -24,7 +24,7 @@ const BLOCK_FRAMES: usize = 512;
 const PANEL: usize = 128;
 
 /// The events of every frame, each as its neuron and its size.
-struct Timeline {
+struct EventsByFrame {
     neurons: usize,
     starts: Vec<usize>,
     events: Vec<(u32, f32)>,
@@ -32,7 +32,7 @@ struct Timeline {
 
 /// The weight of each ordered pair, and its z-score.
 pub fn weights_and_scores(events: &Events, frame_s: f64, progress: Progress) -> Result<(Square<f64>, Square<f64>)> {
-    let (timeline, neurons) = (Timeline::new(events), events.by_neuron.len());
+    let (timeline, neurons) = (EventsByFrame::new(events), events.by_neuron.len());
     let (size, total) = (2 * neurons, events.weights.iter().sum::<f64>().max(f64::MIN_POSITIVE));
     let mut matrix = weighted_products(events, &timeline);
     let means: Vec<f64> =
@@ -63,16 +63,18 @@ pub fn weights_and_scores(events: &Events, frame_s: f64, progress: Progress) -> 
     let variances = variances(&timeline, &events.weights, &means, &effects, progress);
     // Two sparse neurons whose events happen never to coincide get a variance near 0. So the variance that normally
     // distributed values would give is used as a floor.
-    let least = events.weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>().max(f64::MIN_POSITIVE);
+    let min_variance = events.weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>().max(f64::MIN_POSITIVE);
     // Each fitted variable uses up one degree of freedom, by which the residuals understate the variance.
     let fitted = scales.iter().filter(|&&scale| scale > 0.0).count() as f64;
-    let freedom = (1.0 - fitted * least).max(1e-6);
-    let variance = |variable: usize, target: usize| variances[target * size + variable].max(least) / freedom;
-    let clumping: Vec<_> = (0..neurons).into_par_iter().map(|neuron| clumping(events, neuron, means[neuron])).collect();
+    let freedom = (1.0 - fitted * min_variance).max(1e-6);
+    let variance = |variable: usize, target: usize| variances[target * size + variable].max(min_variance) / freedom;
+    let burstiness: Vec<_> =
+        (0..neurons).into_par_iter().map(|neuron| burstiness(events, neuron, means[neuron])).collect();
     let mut scores = Square::from_fn(neurons, |source, target| {
-        let clumps = clumping[source].iter().zip(&clumping[target]).map(|(own, other)| own * other).fold(0.0, f64::max);
+        let inflation =
+            burstiness[source].iter().zip(&burstiness[target]).map(|(own, other)| own * other).fold(0.0, f64::max);
         let by_frames = variance(source, target) + gain * gain * variance(neurons + source, target);
-        weights[(source, target)] / (by_frames * (1.0 + clumps)).sqrt()
+        weights[(source, target)] / (by_frames * (1.0 + inflation)).sqrt()
     });
     let common = common_score(&scores);
     scores.values_mut().iter_mut().for_each(|score| *score -= common);
@@ -83,17 +85,17 @@ pub fn weights_and_scores(events: &Events, frame_s: f64, progress: Progress) -> 
 /// frames dependent, which lowers the effective number of frames.
 ///
 /// The product of two neurons' values is the share by which the variance of their correlation grows (Bartlett).
-fn clumping(events: &Events, neuron: usize, mean: f64) -> Vec<f64> {
+fn burstiness(events: &Events, neuron: usize, mean: f64) -> Vec<f64> {
     const MIN_BLOCKS: usize = 8;
     let mut sums: Vec<f64> = events.weights.iter().map(|weight| -weight * mean).collect();
     values(events, neuron).for_each(|(frame, own)| sums[frame] += own);
     let squares = |sums: &[f64]| sums.iter().map(|sum| sum * sum).sum::<f64>();
-    let (by_frames, mut width, mut clumping) = (squares(&sums).max(f64::MIN_POSITIVE), 1.0f64, Vec::new());
+    let (by_frames, mut width, mut burstiness) = (squares(&sums).max(f64::MIN_POSITIVE), 1.0f64, Vec::new());
     while sums.len() >= 2 * MIN_BLOCKS {
         (sums, width) = (sums.chunks(2).map(|pair| pair.iter().sum()).collect(), 2.0 * width);
-        clumping.push((squares(&sums) / by_frames - 1.0).max(0.0) / (width - 1.0).sqrt());
+        burstiness.push((squares(&sums) / by_frames - 1.0).max(0.0) / (width - 1.0).sqrt());
     }
-    clumping
+    burstiness
 }
 
 /// The amount by which common input to all neurons raises every z-score. It is estimated from the lowest scores, whose
@@ -112,7 +114,7 @@ fn common_score(scores: &Square<f64>) -> f64 {
     common.min(3.0 * (common - DENSE_SCORE)).max(0.0)
 }
 
-impl Timeline {
+impl EventsByFrame {
     fn new(events: &Events) -> Self {
         // This is a counting sort. Filling a frame advances its cursor to the next frame's start, so the cursors are
         // stored one index later, and end up as the starts of the frames.
@@ -150,7 +152,7 @@ fn values(events: &Events, variable: usize) -> impl Iterator<Item = (usize, f64)
 }
 
 /// For each two variables, the sum over frames of their product times the frame's weight.
-fn weighted_products(events: &Events, timeline: &Timeline) -> Square<f64> {
+fn weighted_products(events: &Events, timeline: &EventsByFrame) -> Square<f64> {
     Square::by_rows(2 * timeline.neurons, |variable, row: &mut [f64]| {
         for (frame, own) in values(events, variable) {
             timeline.at(frame).for_each(|(other, size)| row[other] += own * f64::from(size));
@@ -164,7 +166,7 @@ fn weighted_products(events: &Events, timeline: &Timeline) -> Square<f64> {
 /// A variance is the sum over frames of the product of the two squared residuals, which is valid for any distribution
 /// of the events. Row v of `effects` says how much one unit of variable v adds to the residual of every variable.
 fn variances(
-    timeline: &Timeline,
+    timeline: &EventsByFrame,
     weights: &[f64],
     means: &[f64],
     effects: &Square<f32>,

@@ -63,7 +63,7 @@ impl Crosstalk {
         };
         let sources: Vec<Vec<u32>> = (0..neurons).map(clear_frames).collect();
         let by_target = Square::by_rows(neurons, |target, row: &mut [Step]| {
-            let steps = steps(&signals.traces[target], span, signals.kept());
+            let steps = steps(&signals.traces[target], span, signals.decay_per_frame());
             let usual = calm.iter().step_by((calm.len() / MAX_EVENTS) | 1).map(|&frame| f64::from(steps[frame]));
             let (centre, spread) = centre_and_spread(&usual.collect::<Vec<_>>());
             let mut sample = Vec::new();
@@ -187,13 +187,13 @@ fn calm_frames(weights: &[f64], span: usize) -> Vec<usize> {
 }
 
 /// At each frame, the sum of `span` frames from there on, less what the `span` before would have decayed to.
-fn steps(trace: &[f32], span: usize, kept: f64) -> Vec<f32> {
+fn steps(trace: &[f32], span: usize, decay: f64) -> Vec<f32> {
     let mut totals = vec![0.0; trace.len() + 1];
     trace
         .iter()
         .enumerate()
         .for_each(|(frame, &value)| totals[frame + 1] = totals[frame] + f64::from(zero_if_missing(value)));
-    let (fall, mut steps) = (kept.powi(span as i32), vec![0.0; trace.len()]);
+    let (fall, mut steps) = (decay.powi(span as i32), vec![0.0; trace.len()]);
     for (step, totals) in steps.iter_mut().skip(span).zip(totals.windows(2 * span + 1)) {
         *step = (totals[2 * span] - totals[span] - fall * (totals[span] - totals[0])) as f32;
     }

@@ -12,7 +12,7 @@ const SPARSITY: f64 = 3.0;
 /// neuron's typical jump.
 const RAMP: [f32; 2] = [0.4, 1.2];
 /// A frame in which this share of the neurons is active has half the weight.
-const CROWD: f64 = 0.15;
+const HALF_WEIGHT_SHARE: f64 = 0.15;
 /// The share of active neurons is taken out of at least this many. Among fewer, two neurons that fire together would
 /// pass for a network burst.
 const MIN_POPULATION: usize = 20;
@@ -21,7 +21,7 @@ const MIN_POPULATION: usize = 20;
 const FEW_NEURONS: usize = 32;
 const MARGIN_S: f64 = 0.04;
 /// A burst is over when no more than this share of the neurons is active for `MARGIN_S`.
-const EBBED: f64 = 0.1;
+const QUIET_SHARE: f64 = 0.1;
 /// Before the typical jumps are known, a neuron is active if it jumps by this many SDs.
 const ACTIVE_SD: f32 = 2.0;
 
@@ -57,13 +57,13 @@ impl Events {
 /// Deconvolves a trace into the upward jumps of a level that otherwise decays exponentially. The level at the start of
 /// a run of frames does not count as a jump.
 fn jumps(signals: &Signals, trace: &[f32]) -> Vec<Event> {
-    let (kept, mut pools, mut jumps) = (signals.kept(), Vec::new(), Vec::new());
-    let cost = SPARSITY * (1.0 - kept);
+    let (decay, mut pools, mut jumps) = (signals.decay_per_frame(), Vec::new(), Vec::new());
+    let cost = SPARSITY * (1.0 - decay);
     for stretch in &signals.stretches {
         let mut first = stretch.start;
         for run in trace[stretch.clone()].split(|value| value.is_nan()) {
             let values: Vec<f64> = run.iter().map(|&value| f64::from(value) - cost).collect();
-            pools::fit(&values, kept, &mut pools);
+            pools::fit(&values, decay, &mut pools);
             let found = pools.array_windows().map(|[before, after]| Event {
                 frame: (first + after.start) as u32,
                 size: before.jump_to(after) as f32,
@@ -94,7 +94,7 @@ fn frame_weights(signals: &Signals, by_neuron: &[Vec<Event>], activity: impl Fn(
     let mut active = vec![0.0; signals.times_s.len()];
     by_neuron.iter().flatten().for_each(|event| active[event.frame as usize] += activity(event.size));
     let neurons = by_neuron.iter().filter(|events| !events.is_empty()).count();
-    let crowd = CROWD * neurons.max(MIN_POPULATION) as f64;
+    let crowd = HALF_WEIGHT_SHARE * neurons.max(MIN_POPULATION) as f64;
     let mut weights = vec![0.0; active.len()];
     let frames = signals.stretches.iter().flat_map(|stretch| stretch.clone().skip(1));
     for frame in frames.filter(|&frame| signals.is_used[frame] && signals.is_used[frame - 1]) {
@@ -111,13 +111,14 @@ fn frame_weights(signals: &Signals, by_neuron: &[Vec<Event>], activity: impl Fn(
 /// activity has died down.
 fn leave_out_bursts(weights: &mut [f64], active: &[f64], neurons: usize, frame_s: f64) {
     let usual = median(&mut active.to_vec());
-    let (least, ebbed) = ((neurons as f64 / 2.0).max(2.5).max(3.0 * usual), (EBBED * neurons as f64).max(2.0 * usual));
+    let (least, quiet) =
+        ((neurons as f64 / 2.0).max(2.5).max(3.0 * usual), (QUIET_SHARE * neurons as f64).max(2.0 * usual));
     let margin = (MARGIN_S / frame_s).round() as usize;
     let mut frame = 0;
     while let Some(wait) = active[frame..].iter().position(|&count| count > least) {
         let onset = frame + wait;
         let length =
-            active[onset..].windows(margin + 1).take_while(|near| near.iter().any(|&count| count > ebbed)).count();
+            active[onset..].windows(margin + 1).take_while(|near| near.iter().any(|&count| count > quiet)).count();
         frame = active.len().min(onset + length + margin + 1);
         let first = if neurons < FEW_NEURONS { onset.saturating_sub(margin) } else { onset };
         weights[first..frame].fill(0.0);

@@ -81,7 +81,7 @@ impl Signals {
     }
 
     /// The factor by which the signal decays in one frame.
-    pub(super) fn kept(&self) -> f64 {
+    pub(super) fn decay_per_frame(&self) -> f64 {
         libm::exp(-self.frame_s / self.decay_s)
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::SLOWEST_FRAME_S;
 use super::input::{Input, RATE_HZ, resampled};
-use super::loss::{LEAST_COUNT_SCALE, Loss};
+use super::loss::{Loss, MIN_COUNT_SCALE};
 use super::simulated::{self, Draws};
 use crate::neuro::detection::baseline::Baseline;
 use crate::neuro::detection::series::{Series, is_flat};
@@ -40,7 +40,7 @@ impl GroundTruth {
     /// A trace that is shorter than `SHORTEST_S`, or has fewer than `MIN_SPIKES`, shows too little of its transients to
     /// learn from.
     pub const SHORTEST_S: f64 = 10.0;
-    pub const FEWEST_SPIKES: usize = 5;
+    pub const MIN_SPIKES: usize = 5;
 
     /// The stretches of a series that can be learnt from, given the ascending times of its true spikes.
     pub fn stretches(series: &Series, spikes_s: &[f64]) -> Vec<Self> {
@@ -57,7 +57,7 @@ impl GroundTruth {
         };
         let is_usable = |truth: &Self| {
             let is_long = truth.duration_s() >= Self::SHORTEST_S && truth.frame_s <= SLOWEST_FRAME_S;
-            is_long && truth.spikes_s.len() >= Self::FEWEST_SPIKES && !is_flat(&truth.values)
+            is_long && truth.spikes_s.len() >= Self::MIN_SPIKES && !is_flat(&truth.values)
         };
         series.stretches.iter().map(of_stretch).filter(is_usable).collect()
     }
@@ -126,7 +126,7 @@ impl Example {
         let smoothed: Vec<f64> = loss.slow.smooth(&counts).into_iter().map(f64::from).collect();
         let spread = simulated::spread(&smoothed) as f32;
         let is_silent = spread == 0.0;
-        Some(Self { input, counts, scale: if is_silent { LEAST_COUNT_SCALE } else { spread.max(0.01) }, is_silent })
+        Some(Self { input, counts, scale: if is_silent { MIN_COUNT_SCALE } else { spread.max(0.01) }, is_silent })
     }
 }
 

@@ -27,11 +27,11 @@ pub const SLOWEST_TRAINED_S: f64 = 0.25;
 /// The network works on this many samples at a time, whose activations stay in the processor's cache.
 const SAMPLES_AT_ONCE: usize = 1024;
 /// A wide peak of the rate is split into events of at most this many samples, or of one frame if that is longer. Only
-/// the samples above `HUMP_FLOOR` times the peak's height count. Sustained firing thus gives a series of events.
+/// the samples above `PEAK_FLOOR` times the peak's height count. Sustained firing thus gives a series of events.
 const LONGEST_EVENT: usize = 6;
 /// The peak of a single spike may be this many samples wider than a frame, so a peak up to that width is not split.
 const BLUR: usize = 8;
-const HUMP_FLOOR: f32 = 0.15;
+const PEAK_FLOOR: f32 = 0.15;
 /// An event that is smaller than this share of the neuron's typical large one is kept only if its expected number of
 /// spikes is at least `LIKELY_SPIKES`.
 const SMALL_SHARE: f64 = 0.15;
@@ -72,7 +72,7 @@ impl Network {
             false => rates.iter().map(|rates| rates.activity).sum::<f64>() / input.samples.len() as f64,
         };
         let minutes = input.samples.len() as f64 / RATE_HZ / 60.0;
-        let least = least_expected_spikes(&candidates, activity, minutes);
+        let least = event_threshold(&candidates, activity, minutes);
         candidates.retain(|candidate| candidate.expected_spikes >= least);
         let large = typical_large(&candidates.iter().map(|candidate| candidate.event.amplitude).collect::<Vec<_>>());
         let events = candidates.into_iter().filter(|candidate| {
@@ -124,7 +124,7 @@ fn spikes_per_unit(rates: &[Rates]) -> f64 {
 ///
 /// In a faint trace no candidate is likely, so the threshold is lowered to a share of the value of the best candidates.
 /// Pure noise has best candidates too, so a trace that may well be silent is allowed only a few events a minute.
-fn least_expected_spikes(candidates: &[Candidate], activity: f64, minutes: f64) -> f64 {
+fn event_threshold(candidates: &[Candidate], activity: f64, minutes: f64) -> f64 {
     const SHARE_OF_LIKELIER: f64 = 0.4;
     const LIMITS: [f64; 2] = [0.02, 0.28];
     /// The events a minute that are allowed at even odds of activity.
@@ -166,14 +166,14 @@ impl Rates {
 }
 
 /// Splits a peak into the fewest equal parts that are short enough. Its low tails join the outer parts.
-fn parts(smoothed: &[f32], hump: Range<usize>, frame_samples: usize) -> impl Iterator<Item = Range<usize>> {
-    let floor = HUMP_FLOOR * smoothed[hump.clone()].iter().copied().fold(0.0, f32::max);
-    let first = hump.clone().find(|&at| smoothed[at] > floor).unwrap_or(hump.start);
-    let length = hump.clone().rfind(|&at| smoothed[at] > floor).map_or(1, |last| last + 1 - first);
+fn parts(smoothed: &[f32], peak: Range<usize>, frame_samples: usize) -> impl Iterator<Item = Range<usize>> {
+    let floor = PEAK_FLOOR * smoothed[peak.clone()].iter().copied().fold(0.0, f32::max);
+    let first = peak.clone().find(|&at| smoothed[at] > floor).unwrap_or(peak.start);
+    let length = peak.clone().rfind(|&at| smoothed[at] > floor).map_or(1, |last| last + 1 - first);
     let count = if length > BLUR + frame_samples { length.div_ceil(LONGEST_EVENT.max(frame_samples)) } else { 1 };
     let edge = move |part: usize| match part {
-        0 => hump.start,
-        _ if part == count => hump.end,
+        0 => peak.start,
+        _ if part == count => peak.end,
         _ => first + part * length / count,
     };
     (0..count).map(move |part| edge(part)..edge(part + 1))

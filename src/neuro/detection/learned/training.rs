@@ -20,9 +20,9 @@ const CROPS_PER_EXAMPLE: usize = 15;
 const LEARNING_RATE: f64 = 0.004;
 const WARM_UP_STEPS: usize = 50;
 const WEIGHT_DECAY: f32 = 0.05;
-const LARGEST_GRADIENT: f32 = 1.0;
+const MAX_GRADIENT_NORM: f32 = 1.0;
 /// Adam's β₁ and β₂: the decay per step of the running means of the gradient and of its square.
-const KEPT: [f32; 2] = [0.9, 0.99];
+const BETAS: [f32; 2] = [0.9, 0.99];
 
 /// The trained network, and the loss at each step. Without `recorded` neurons it learns from simulations alone.
 pub fn train(recorded: &[GroundTruth], steps: usize, stream: Stream, progress: impl Fn(f64)) -> (Network, Vec<f64>) {
@@ -78,12 +78,12 @@ fn gradient(
 struct Adam {
     means: Vec<[f32; 2]>,
     /// β₁ and β₂ to the power of the number of steps, for Adam's bias correction.
-    empty: [f32; 2],
+    beta_powers: [f32; 2],
 }
 
 impl Adam {
     fn new() -> Self {
-        Self { means: vec![[0.0; 2]; Network::WEIGHTS], empty: [1.0; 2] }
+        Self { means: vec![[0.0; 2]; Network::WEIGHTS], beta_powers: [1.0; 2] }
     }
 
     fn update(&mut self, network: &mut Network, gradient: &Network, rate: f32) {
@@ -91,15 +91,16 @@ impl Adam {
         if !norm.is_finite() {
             return;
         }
-        let clipped = LARGEST_GRADIENT / norm.max(LARGEST_GRADIENT);
-        self.empty = [0, 1].map(|at| if self.empty[at] < 1e-9 { 0.0 } else { self.empty[at] * KEPT[at] });
+        let clipped = MAX_GRADIENT_NORM / norm.max(MAX_GRADIENT_NORM);
+        self.beta_powers =
+            [0, 1].map(|at| if self.beta_powers[at] < 1e-9 { 0.0 } else { self.beta_powers[at] * BETAS[at] });
         for ((weight, slope), [mean, square]) in
             network.weights_mut().iter_mut().zip(gradient.weights()).zip(&mut self.means)
         {
             let slope = slope * clipped;
-            *mean = KEPT[0] * *mean + (1.0 - KEPT[0]) * slope;
-            *square = KEPT[1] * *square + (1.0 - KEPT[1]) * slope * slope;
-            let change = *mean / (1.0 - self.empty[0]) / ((*square / (1.0 - self.empty[1])).sqrt() + 1e-8);
+            *mean = BETAS[0] * *mean + (1.0 - BETAS[0]) * slope;
+            *square = BETAS[1] * *square + (1.0 - BETAS[1]) * slope * slope;
+            let change = *mean / (1.0 - self.beta_powers[0]) / ((*square / (1.0 - self.beta_powers[1])).sqrt() + 1e-8);
             *weight -= rate * (change + WEIGHT_DECAY * *weight);
         }
     }

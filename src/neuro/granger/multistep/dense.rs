@@ -29,13 +29,13 @@ pub fn map_pairs<T: Send>(
     work: impl Fn(usize, usize, &Cholesky) -> T + Sync,
 ) -> Result<Vec<T>> {
     let (var, steps) = (forecasts.var, forecasts.steps.len());
-    let plane = Plane::new(steps);
+    let fft = PaddedFft::new(steps);
     let lag_pairs: Vec<(usize, usize)> = (0..var.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
     let by_source = map_with_progress(var.channels, progress, |source| {
         let source_part = source_part(forecasts, source);
         // Two real matrices are transformed at once, as the real and the imaginary part of one complex matrix.
         let spectrum_of = |two: &[(usize, usize)]| {
-            plane.spectrum(|m, n| {
+            fft.spectrum(|m, n| {
                 let entry = |&(a, b): &(usize, usize)| source_part[(m * var.order + a, n * var.order + b)];
                 Complex64::new(entry(&two[0]), two.get(1).map_or(0.0, entry))
             })
@@ -44,10 +44,10 @@ pub fn map_pairs<T: Send>(
         let test = |target: usize| {
             let responses = forecasts.responses(target);
             let target_part = &responses * &var.covariance * responses.transpose();
-            let target_spectrum = plane.spectrum(|m, n| target_part[(m, n)].into());
+            let target_spectrum = fft.spectrum(|m, n| target_part[(m, n)].into());
             let mut covariance = DMatrix::zeros(steps * var.order, steps * var.order);
             for (two, source_spectrum) in lag_pairs.chunks(2).zip(&source_spectra) {
-                plane.convolve(source_spectrum, &target_spectrum, |m, n, value| {
+                fft.convolve(source_spectrum, &target_spectrum, |m, n, value| {
                     for (&(a, b), part) in two.iter().zip([value.re, value.im]) {
                         let (row, column) = (m * var.order + a, n * var.order + b);
                         covariance[(row.max(column), row.min(column))] = part;
@@ -77,14 +77,14 @@ fn source_part(forecasts: &Forecasts, source: usize) -> DMatrix<f64> {
 }
 
 /// The two-dimensional FFT of a `steps` by `steps` matrix, padded with zeros so that a convolution does not wrap round.
-struct Plane {
+struct PaddedFft {
     steps: usize,
     side: usize,
     forward: Arc<dyn Fft<f64>>,
     inverse: Arc<dyn Fft<f64>>,
 }
 
-impl Plane {
+impl PaddedFft {
     fn new(steps: usize) -> Self {
         let least = 2 * steps - 1;
         let quick_size = |odd: usize| odd * least.div_ceil(odd).next_power_of_two();

@@ -46,8 +46,8 @@ pub fn statistics(forecasts: &Forecasts, seed: Stream, progress: Progress) -> Re
 
 fn solve(forecasts: &Forecasts, model: &Model, pairs: &[(usize, usize)], seed: Stream) -> Result<Vec<f64>> {
     let covariance = Covariance::new(forecasts, model, pairs);
-    let mut searches: Vec<Search> =
-        pairs.iter().map(|&(source, target)| Search::new(forecasts, source, target, seed)).collect();
+    let mut searches: Vec<ConjugateGradients> =
+        pairs.iter().map(|&(source, target)| ConjugateGradients::new(forecasts, source, target, seed)).collect();
     let mut directions = vec![Lanes::default(); forecasts.effect_count()];
     for _ in 0..10 * directions.len() + 100 {
         for (lane, search) in searches.iter().enumerate() {
@@ -57,7 +57,7 @@ fn solve(forecasts: &Forecasts, model: &Model, pairs: &[(usize, usize)], seed: S
         for (lane, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_done()) {
             search.advance(products.iter().map(|all| f64::from(all.0[lane])))?;
         }
-        if searches.iter().all(Search::is_done) {
+        if searches.iter().all(ConjugateGradients::is_done) {
             return Ok(searches.iter().map(|search| search.statistic).collect());
         }
     }
@@ -65,7 +65,7 @@ fn solve(forecasts: &Forecasts, model: &Model, pairs: &[(usize, usize)], seed: S
 }
 
 /// Preconditioned conjugate gradients for one pair.
-struct Search {
+struct ConjugateGradients {
     ridge: DVector<f64>,
     inverse_preconditioner: DVector<f64>,
     residual: DVector<f64>,
@@ -75,7 +75,7 @@ struct Search {
     statistic: f64,
 }
 
-impl Search {
+impl ConjugateGradients {
     fn new(forecasts: &Forecasts, source: usize, target: usize, seed: Stream) -> Self {
         let ridge = forecasts.ridge(source, target);
         let mut preconditioner = ridge.clone();

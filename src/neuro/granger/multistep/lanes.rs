@@ -73,7 +73,7 @@ fn with_fma<E: Entry>(sums: &mut [Lanes], matrix: &[E], vector: &[Lanes], stride
 /// Computes [`add_product`] in blocks of at most `MAX_ROWS` rows. `arithmetic` holds three functions, which load a
 /// register, compute `a b + c`, and store a register.
 #[inline(always)]
-fn add_in_blocks<const MOST: usize, E: Entry, R: Copy>(
+fn add_in_blocks<const MAX_ROWS: usize, E: Entry, R: Copy>(
     sums: &mut [Lanes],
     matrix: &[E],
     vector: &[Lanes],
@@ -83,7 +83,7 @@ fn add_in_blocks<const MOST: usize, E: Entry, R: Copy>(
     let (rows, mut row) = (sums.len(), 0);
     while row < rows {
         row += match rows - row {
-            left if left >= MOST => add_rows::<MOST, E, R>(sums, row, matrix, vector, stride, &arithmetic),
+            left if left >= MAX_ROWS => add_rows::<MAX_ROWS, E, R>(sums, row, matrix, vector, stride, &arithmetic),
             6.. => add_rows::<6, E, R>(sums, row, matrix, vector, stride, &arithmetic),
             4.. => add_rows::<4, E, R>(sums, row, matrix, vector, stride, &arithmetic),
             2.. => add_rows::<2, E, R>(sums, row, matrix, vector, stride, &arithmetic),

@@ -154,7 +154,8 @@ impl<'a> Forecasts<'a> {
     }
 
     fn effects(&self, source: usize, target: usize) -> DVector<f64> {
-        let values = self.steps.iter().flat_map(|step| self.var.places(source).map(move |place| step[(target, place)]));
+        let values =
+            self.steps.iter().flat_map(|step| self.var.lag_indices(source).map(move |place| step[(target, place)]));
         DVector::from_iterator(self.effect_count(), values)
     }
 

@@ -15,11 +15,11 @@ use crate::steps::connectivity::{binning, caveats};
 use crate::table::Column;
 
 /// The share of the pairs that is linked by default, for a method that has neither a test nor a threshold of its own.
-const USUAL_DENSITY: f64 = 0.1;
+const DEFAULT_DENSITY: f64 = 0.1;
 /// A counting strategy that links this share of the pairs without a test gets a warning that it is saturated.
-const SATURATED: f64 = 0.8;
+const SATURATED_DENSITY: f64 = 0.8;
 /// A network is no better than chance if shifted trains give this share of its number of links.
-const AS_GOOD: f64 = 0.5;
+const CHANCE_SHARE: f64 = 0.5;
 /// With fewer surrogates than this, the tail of the null distribution is poorly estimated.
 const FEW_SURROGATES: usize = 20;
 
@@ -41,10 +41,10 @@ pub fn run(step: &Reconstruct, context: &Context) -> Result<Outputs> {
     };
     let linked = match (&significance, step.density) {
         (Some(significance), density) => significance.links(step.false_discovery_rate(), &weights, density),
-        (None, None) if method.strategy_lags().is_some() => {
+        (None, None) if method.coincidence_lags().is_some() => {
             flags(weights.size(), ordered_pairs(weights.size()).filter(|&pair| weights[pair] > 0.0))
         }
-        (None, density) => strongest_share(context, &weights, density.unwrap_or(USUAL_DENSITY)),
+        (None, density) => strongest_share(context, &weights, density.unwrap_or(DEFAULT_DENSITY)),
     };
     let (neurons, clock) = (&recording.neurons, recording.clock);
     let network = Network { neurons, clock, weights, linked, lists_only_links: step.density.is_some() };
@@ -99,11 +99,11 @@ fn warn_of_untested_links(
         return Ok(());
     }
     let density = f64::from(links) / pair_count(network.weights.size()) as f64;
-    let is_counted = step.density.is_none() && step.estimator.method.strategy_lags().is_some();
+    let is_counted = step.density.is_none() && step.estimator.method.coincidence_lags().is_some();
     let level = if is_counted { 1.0 } else { weakest };
-    let is_like_chance = coactivity.is_reached_by_shifts(AS_GOOD * density, level, step.seed.stream())?;
+    let is_like_chance = coactivity.is_reached_by_shifts(CHANCE_SHARE * density, level, step.seed.stream())?;
     // The messages contain no numbers, so that a sweep over many recordings merges them into one warning.
-    match (is_counted && density >= SATURATED, is_like_chance) {
+    match (is_counted && density >= SATURATED_DENSITY, is_like_chance) {
         (true, true) => context.warn(format!(
             "the network is saturated: it links nearly every pair, and circularly shifted trains give over half as many \
              links; {ADVICE}"

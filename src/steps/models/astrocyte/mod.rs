@@ -144,11 +144,11 @@ impl StepKind for Astrocyte {
             ));
         }
         let run = self.model.simulate(&tree, &input, &timing, self.wave_um, &|done| context.progress(done));
-        if run.unrest_um > UNREST_UM {
+        if run.resting_drift_um > UNREST_UM {
             context.warn(format!(
                 "with these constants the astrocyte does not come to rest: without input its calcium still moves by \
                  {:.3} µM, so waves need not come from the synapses",
-                run.unrest_um
+                run.resting_drift_um
             ));
         }
         if run.courses.iter().any(|course| course.onset_step == Some(0)) {

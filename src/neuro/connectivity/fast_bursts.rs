@@ -19,7 +19,7 @@ const MIN_NEURONS: f64 = 3.0;
 const MIN_EXCESS: f64 = 4.0;
 
 /// The stretches of time around the bins in which many neurons fire, ascending and disjoint.
-pub fn surges(recording: &Recording) -> Result<Vec<Interval>> {
+pub fn fast_bursts(recording: &Recording) -> Result<Vec<Interval>> {
     let firsts_s = recording.trains.iter().filter_map(|train| train.times_s.first().copied());
     let (Some(first_s), Some(last_s)) = (firsts_s.reduce(f64::min), recording.last_spike_s()) else {
         return Ok(Vec::new());
