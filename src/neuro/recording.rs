@@ -107,6 +107,13 @@ impl Train {
         let (times_s, amplitudes) = spikes.into_iter().unzip();
         Self { times_s, amplitudes: Some(amplitudes) }
     }
+
+    /// Keeps the spikes whose amplitude passes `keep`. A train without amplitudes is left as it is.
+    pub fn retain_by_amplitude(&mut self, keep: impl Fn(f64) -> bool) {
+        let Some(amplitudes) = &mut self.amplitudes else { return };
+        let spikes = self.times_s.iter().copied().zip(amplitudes.iter().copied());
+        (self.times_s, *amplitudes) = spikes.filter(|&(_, amplitude)| keep(amplitude)).unzip();
+    }
 }
 
 impl Bins {
@@ -164,11 +171,15 @@ impl Recording {
         self.intervals().iter().map(Interval::duration_s).sum()
     }
 
+    /// Whether nothing says how long the recording lasted, since it has neither a stop nor spikes.
+    pub fn has_unknown_length(&self) -> bool {
+        self.clock.stop_s.is_none() && self.spike_count() == 0
+    }
+
     /// The function that turns a count into a rate. It gives NaN for a recording that lasts no time, but 0 for one
-    /// whose length is unknown because it has neither a stop nor spikes.
+    /// whose length is unknown.
     pub fn per_second(&self) -> impl Fn(usize) -> f64 + Copy + use<> {
-        let is_endless = self.clock.stop_s.is_none() && self.spike_count() == 0;
-        let duration_s = if is_endless { f64::INFINITY } else { self.duration_s() };
+        let duration_s = if self.has_unknown_length() { f64::INFINITY } else { self.duration_s() };
         move |count| if duration_s > 0.0 { count as f64 / duration_s } else { f64::NAN }
     }
 

@@ -4,6 +4,11 @@ pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
+/// The mean of the values that are not NaN.
+pub fn defined_mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    mean(&values.into_iter().filter(|value| !value.is_nan()).collect::<Vec<_>>())
+}
+
 /// The standard deviation of a sample, which divides by one less than the number of values.
 pub fn standard_deviation(values: &[f64]) -> f64 {
     let centre = mean(values);

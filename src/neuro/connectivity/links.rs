@@ -105,9 +105,7 @@ mod tests {
         for (stream, neurons) in (0..200).map(Stream).zip([7, 70].into_iter().cycle()) {
             let factors: Vec<usize> = (0..neurons).map(|neuron| stream.below(neuron as u64, 5)).collect();
             let count = stream.below(99, neurons * (neurons - 1) + 1);
-            let products = Square::by_rows(neurons, |source, row| {
-                row.iter_mut().zip(&factors).for_each(|(weight, other)| *weight = (factors[source] * other) as f64);
-            });
+            let products = Square::from_fn(neurons, |source, target| (factors[source] * factors[target]) as f64);
             let found = Links::of_largest_products(&factors, count);
             assert_eq!(found.count(), count);
             assert_eq!(found.count_shared(&Links::of_pairs(neurons, strongest(&products, count))), count);

@@ -1,6 +1,17 @@
 //! Which neurons have a path to which, and the weakest link of the strongest such path.
 
+use super::square::Square;
+use crate::neuro::recording::ordered_pairs;
+
 type Pair = (usize, usize);
+
+/// Whether each source has a path to each target along the `linked` pairs.
+pub fn reachable(linked: &Square<bool>) -> Square<bool> {
+    let size = linked.size();
+    let mut reachable = Square::filled(size, false);
+    widest_paths(size, ordered_pairs(size).filter(|&pair| linked[pair]), |pair, _| reachable[pair] = true);
+    reachable
+}
 
 /// Adds `edges` one by one, and calls `joined(pair, edge)` when an edge completes the first path of a pair. If the
 /// edges come strongest first, that edge is the weakest link of the pair's strongest path.
@@ -31,9 +42,7 @@ pub fn widest_paths(neurons: usize, edges: impl IntoIterator<Item = Pair>, mut j
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::neuro::connectivity::square::Square;
     use crate::neuro::random::Stream;
-    use crate::neuro::recording::ordered_pairs;
 
     #[test]
     fn paths_agree_with_floyd_and_warshall() {

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::paths::widest_paths;
+use super::paths::{reachable, widest_paths};
 use super::square::Square;
 use crate::neuro::recording::ordered_pairs;
 
@@ -41,13 +41,6 @@ impl Network {
             weight if self.inhibitory[pair] => -weight.abs(),
             weight => weight,
         }
-    }
-
-    fn reachable(&self) -> Square<bool> {
-        let size = self.linked.size();
-        let mut reachable = Square::filled(size, false);
-        widest_paths(size, ordered_pairs(size).filter(|&pair| self.linked[pair]), |pair, _| reachable[pair] = true);
-        reachable
     }
 
     /// For each pair, the weight of the weakest link on its strongest path, or NaN if it has no path.
@@ -101,8 +94,8 @@ impl Tally {
                 self.add_both_ways(unordered, &reference.linked, &network.linked, &network.weights)
             }
             Question::ReachableLoops => {
-                let answers = network.loops.clone().unwrap_or_else(|| network.reachable());
-                let truths = reference.loops.clone().unwrap_or_else(|| reference.reachable());
+                let answers = network.loops.clone().unwrap_or_else(|| reachable(&network.linked));
+                let truths = reference.loops.clone().unwrap_or_else(|| reachable(&reference.linked));
                 self.add_both_ways(unordered, &truths, &answers, &network.path_weights());
             }
         }

@@ -16,8 +16,7 @@ pub fn typical_large(amplitudes: &[f64]) -> f64 {
 
 /// Drops the events that are smaller than `share` of a typical large one. A train without amplitudes is left as it is.
 pub fn drop_small(train: &mut Train, share: f64) {
-    let Some(amplitudes) = train.amplitudes.as_mut().filter(|_| share > 0.0) else { return };
+    let Some(amplitudes) = train.amplitudes.as_ref().filter(|_| share > 0.0) else { return };
     let least = share * typical_large(amplitudes);
-    let events = train.times_s.iter().copied().zip(amplitudes.iter().copied());
-    (train.times_s, *amplitudes) = events.filter(|(_, amplitude)| amplitude.abs() >= least).unzip();
+    train.retain_by_amplitude(|amplitude| amplitude.abs() >= least);
 }

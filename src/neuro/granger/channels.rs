@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use crate::neuro::connectivity::is_constant;
 use crate::neuro::recording::Raster;
 
 /// Why a channel cannot be tested.
@@ -20,7 +21,7 @@ pub fn flaws(raster: &Raster, min_spikes: usize) -> Vec<Option<Flaw>> {
     let flaws = raster.counts.iter().enumerate().map(|(neuron, counts)| {
         if counts.iter().map(|&(_, count)| count as usize).sum::<usize>() < min_spikes.max(1) {
             Some(Flaw::TooFewSpikes)
-        } else if counts.len() == raster.frames && counts.iter().all(|&(_, count)| count == counts[0].1) {
+        } else if is_constant(counts, raster.frames) {
             Some(Flaw::Constant)
         } else {
             let first = *first_with.entry(counts).or_insert(neuron);

@@ -36,7 +36,7 @@ pub(super) fn sandwich_statistics(series: &Series, var: &Var, progress: Progress
     let silent_squares = var.intercept.map(|mean| mean * mean * (series.bins - busy.bins) as f64);
     let squares = var.residuals(&busy).map(|residual| residual * residual).transpose();
     let correction = var.rows as f64 / (var.rows - var.channels * var.order - 1) as f64;
-    let lag_pairs: Vec<(usize, usize)> = (0..var.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
+    let lag_pairs = var.lag_pairs();
 
     map_with_progress(var.channels, progress, |source| {
         let weights = var.precision.select_rows(&var.lag_indices(source).collect::<Vec<_>>());

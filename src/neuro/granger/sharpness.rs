@@ -5,7 +5,7 @@
 
 use super::PairTests;
 use super::channels::Series;
-use crate::neuro::connectivity::paths::widest_paths;
+use crate::neuro::connectivity::paths::reachable;
 use crate::neuro::connectivity::square::Square;
 use crate::neuro::recording::ordered_pairs;
 
@@ -32,8 +32,7 @@ pub fn blunt_links(tests: &PairTests, series: &Series, max_delay: usize) -> usiz
             .zip(counts.chunks(lags))
             .for_each(|(is_sharp, counts)| *is_sharp = has_sharp_effect(counts, max_delay));
     });
-    let mut is_reached = Square::filled(channels, false);
-    widest_paths(channels, ordered_pairs(channels).filter(|&pair| is_sharp[pair]), |pair, _| is_reached[pair] = true);
+    let is_reached = reachable(&is_sharp);
     ordered_pairs(channels)
         .filter(|&(source, target)| tests.get(source, target).linked && !is_reached[(source, target)])
         .count()

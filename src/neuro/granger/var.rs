@@ -18,8 +18,8 @@ pub enum FitError {
         /// The number of bins that the order needs. Each interval of the recording needs `order` bins for its own lags.
         needed: usize,
         bins: usize,
-        /// The largest order that would work, which is 0 if none would.
-        workable: usize,
+        /// The largest order that would work, if any would.
+        workable: Option<usize>,
     },
     /// This channel is a linear function of other channels or lags.
     Singular { channel: usize },
@@ -54,7 +54,7 @@ pub fn check_length(series: &Series, order: usize) -> Result<(), FitError> {
         return Ok(());
     }
     let needed = rows_needed(order) + order * series.segments.len();
-    let workable = (1..order).rfind(|&lower| works(lower)).unwrap_or(0);
+    let workable = (1..order).rfind(|&lower| works(lower));
     Err(FitError::TooShort { order, needed, bins: series.bins, workable })
 }
 
@@ -103,6 +103,11 @@ impl Var {
     pub(super) fn lag_indices(&self, source: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
         let channels = self.channels;
         (0..self.order).map(move |lag| lag * channels + source)
+    }
+
+    /// The row and column of each entry in the lower triangle of a matrix of lags by lags.
+    pub(super) fn lag_pairs(&self) -> Vec<(usize, usize)> {
+        (0..self.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect()
     }
 
     /// The coefficients of `source` in the equation of `target`, lag by lag.
@@ -237,8 +242,8 @@ impl fmt::Display for FitError {
             Self::TooShort { order, needed, bins, workable } => {
                 write!(formatter, "recording too short: order {order} needs {needed} bins, and there are {bins}; ")?;
                 match workable {
-                    0 => write!(formatter, "no order would work"),
-                    _ => write!(formatter, "the largest order that would work is {workable}"),
+                    None => write!(formatter, "no order would work"),
+                    Some(workable) => write!(formatter, "the largest order that would work is {workable}"),
                 }
             }
             Self::Singular { .. } => {

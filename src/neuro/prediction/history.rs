@@ -106,9 +106,7 @@ impl History {
             let chance = (MERGED_LAGS.len() * known.counts[source].len()) as f64 * rates[target];
             libm::log((counts[(source, target)] - left_out + LIFT_PRIOR) / (chance + LIFT_PRIOR))
         };
-        let log_lifts = Square::by_rows(neurons, |source, row| {
-            row.iter_mut().enumerate().for_each(|(target, lift)| *lift = log_lift(source, target, 0.0));
-        });
+        let log_lifts = Square::from_fn(neurons, |source, target| log_lift(source, target, 0.0));
         let log_rates = rates.iter().copied().map(libm::log).collect();
         let mut model = Self { log_rates, log_lifts, coefficients: Features::zeros() };
 

@@ -11,7 +11,7 @@ use crate::neuro::connectivity::frames::Folds;
 use crate::neuro::connectivity::{correlogram, is_constant};
 use crate::neuro::intervals::Interval;
 use crate::neuro::recording::{Neurons, Recording};
-use crate::neuro::statistics::mean;
+use crate::neuro::statistics::defined_mean;
 use crate::steps::shared::recording;
 use crate::table::{Column, Table};
 use crate::text;
@@ -136,11 +136,6 @@ impl Blocks {
         );
         Ok(Folds::new(&binned.recorded, blocks, self.test_blocks))
     }
-}
-
-/// The mean of the values that are defined.
-pub fn defined_mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    mean(&values.into_iter().filter(|value| !value.is_nan()).collect::<Vec<_>>())
 }
 
 /// The tables `folds`, which numbers the rows of `measures`, and `summary`, which holds their means.

@@ -4,11 +4,12 @@ use anyhow::Result;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::binning::{self, Blocks, defined_mean};
+use super::binning::{self, Blocks};
 use crate::kind::{Context, Input, Mistake, Output, Outputs, StepKind};
 use crate::neuro::connectivity::square::pair_count;
 use crate::neuro::connectivity::validation::{Fold, Validation};
 use crate::neuro::connectivity::{Estimator, Method};
+use crate::neuro::statistics::defined_mean;
 use crate::steps::shared::recording;
 use crate::steps::shared::seed::Seed;
 use crate::table::{Column, Table};

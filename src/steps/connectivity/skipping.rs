@@ -10,6 +10,7 @@ use crate::kind::{Context, Input, Mistake};
 use crate::neuro::connectivity::fast_bursts::fast_bursts;
 use crate::neuro::intervals::{self, Interval};
 use crate::neuro::recording::Recording;
+use crate::steps::shared::times::EVENT_COLUMNS;
 use crate::text;
 
 pub const EVENTS: Input = Input {
@@ -19,8 +20,6 @@ pub const EVENTS: Input = Input {
     required: false,
 };
 
-/// The columns in which the times of events are sought.
-const TIME_COLUMNS: [&str; 3] = ["time_s", "start_s", "start_time"];
 const DEFAULT_WINDOW_S: [f64; 2] = [0.0, 0.1];
 
 // A doc comment here would be added to the description of the steps that hold these keys.
@@ -83,7 +82,7 @@ impl Skipping {
             return Ok(Vec::new());
         }
         let table = context.table(EVENTS.key, "table")?;
-        let usual = || TIME_COLUMNS.into_iter().find(|name| table.get(name).is_some());
+        let usual = || EVENT_COLUMNS.into_iter().find(|name| table.get(name).is_some());
         let Some(column) = self.time_column.as_deref().or_else(usual) else {
             let names = text::list(table.names().map(|name| format!("`{name}`")), 20);
             bail!("set `time_column` to the column of `events` that holds their times; it has {names}");

@@ -184,10 +184,8 @@ impl StepKind for Preprocess {
 
 impl Preprocess {
     fn in_fluorescence(&self, context: &Context, analysis: &Analysis) -> Result<Outputs> {
-        /// Calcium is hardly ever imaged this fast, and voltage always is.
-        const VOLTAGE_RATE_HZ: f64 = 5000.0;
         let (traces, rate) = (analysis.traces, sampled_at(analysis.frame_s));
-        if analysis.frame_s * VOLTAGE_RATE_HZ <= 1.0 {
+        if analysis.frame_s * imaging::VOLTAGE_RATE_HZ <= 1.0 {
             context.warn(format!("{rate}; if they are voltage, set `method = \"extracellular\"`"));
         }
         if self.method == Method::FftThreshold && self.cutoff_hz * analysis.frame_s >= 0.5 {

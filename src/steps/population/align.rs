@@ -138,15 +138,12 @@ impl Align {
     fn trials(&self, context: &Context, recording: &Recording) -> Result<Trials> {
         let events = context.table("events", "table")?;
         columns::require(&events, "by", &self.by.list())?;
-        let usual = ["time_s", "start_s", "start_time"];
-        let name = times::column_name(&events, "time_column", self.time_column.as_deref(), &usual)?;
+        let name = times::column_name(&events, "time_column", self.time_column.as_deref(), &times::EVENT_COLUMNS)?;
         let times_s = times::seconds(&events, "time_column", name)?;
         let selected = self.filter.rows(context, &events)?;
         let timed: Vec<usize> = selected.iter().copied().filter(|&row| !times_s[row].is_nan()).collect();
-        // A recording with neither spikes nor a stop has no known end, so it is taken to be silent during all the
-        // events.
-        let is_endless = recording.clock.stop_s.is_none() && recording.spike_count() == 0;
-        let intervals = if is_endless {
+        // A recording of unknown length is taken to be silent during all the events.
+        let intervals = if recording.has_unknown_length() {
             vec![Interval { stop_s: f64::INFINITY, ..recording.span() }]
         } else {
             recording.intervals()

@@ -12,6 +12,9 @@ use crate::neuro::traces::{Frame, TraceReader, Traces};
 use crate::table::array::{ArrayTable, BlockReader, Channels, FrameTimes, Order};
 use crate::table::{Column, Table};
 
+/// Traces that are sampled this fast are probably voltage, since calcium is hardly ever imaged at such a rate.
+pub const VOLTAGE_RATE_HZ: f64 = 5000.0;
+
 pub const TRACES: Output =
     Output::new("traces", "One row per frame: `time_s`, and a column per neuron.").with_any_columns().bulky();
 

@@ -5,6 +5,9 @@ use anyhow::{Context as _, Result, bail};
 use crate::table::Table;
 use crate::text;
 
+/// The columns in which the times of events are sought, unless the step names one.
+pub const EVENT_COLUMNS: [&str; 3] = ["time_s", "start_s", "start_time"];
+
 /// The column that `key` names or, if it names none, the first of the `usual` ones that the table has.
 pub fn column_name<'a>(table: &Table, key: &str, named: Option<&'a str>, usual: &[&'a str]) -> Result<&'a str> {
     named.or_else(|| usual.iter().copied().find(|name| table.get(name).is_some())).with_context(|| {

@@ -30,7 +30,7 @@ pub fn map_pairs<T: Send>(
 ) -> Result<Vec<T>> {
     let (var, steps) = (forecasts.var, forecasts.steps.len());
     let fft = PaddedFft::new(steps);
-    let lag_pairs: Vec<(usize, usize)> = (0..var.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
+    let lag_pairs = var.lag_pairs();
     let by_source = map_with_progress(var.channels, progress, |source| {
         let source_part = source_part(forecasts, source);
         // Two real matrices are transformed at once, as the real and the imaginary part of one complex matrix.

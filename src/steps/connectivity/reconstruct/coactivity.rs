@@ -11,6 +11,7 @@ use crate::neuro::connectivity::coactivity::{Coactivity, Spikes};
 use crate::neuro::connectivity::square::pair_count;
 use crate::neuro::connectivity::{Method, surrogates};
 use crate::neuro::recording::{Recording, ordered_pairs};
+use crate::neuro::statistics::defined_mean;
 use crate::steps::connectivity::{binning, caveats};
 use crate::table::Column;
 
@@ -58,7 +59,7 @@ pub fn run(step: &Reconstruct, context: &Context) -> Result<Outputs> {
         context.warn(format!("with fewer than {FEW_SURROGATES} `surrogates`, small p-values are uncertain"));
     }
     if method == Method::Sttc {
-        summary = summary.with("mean_weight", Column::floats([binning::defined_mean(network.weights.off_diagonal())]));
+        summary = summary.with("mean_weight", Column::floats([defined_mean(network.weights.off_diagonal())]));
     }
     let mut outputs = network.outputs(edges, summary);
     outputs.push(("suspects", caveats::suspects_table(neurons, &[])));

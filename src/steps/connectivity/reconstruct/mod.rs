@@ -144,9 +144,7 @@ fn drop_small_events(context: &Context, recording: &mut Recording, min_amplitude
         return context.warn("`min_amplitude` is not used, since the recording's spikes have no `amplitude`");
     }
     for train in &mut recording.trains {
-        let Some(amplitudes) = &mut train.amplitudes else { continue };
-        let events = train.times_s.iter().copied().zip(amplitudes.iter().copied());
-        (train.times_s, *amplitudes) = events.filter(|&(_, amplitude)| amplitude >= min_amplitude).unzip();
+        train.retain_by_amplitude(|amplitude| amplitude >= min_amplitude);
     }
     context.note(format!("`min_amplitude` keeps {} of the {before} events", recording.spike_count()));
 }

@@ -15,8 +15,6 @@ use crate::steps::shared::{self, recording};
 use crate::table::Column;
 use crate::text;
 
-/// Calcium is hardly ever imaged at this rate, and voltage always is.
-const VOLTAGE_RATE_HZ: f64 = 5000.0;
 /// With frames longer than this, a synapse acts within the frame, and its direction cannot be told.
 const UNDIRECTED_FRAME_S: f64 = 0.15;
 
@@ -70,7 +68,7 @@ fn frame_s(traces: &dyn Traces) -> Result<f64> {
     );
     let frame_s = traces.steady_frame_s().unwrap_or_else(|| frame_and_gaps(&traces.times_s()).0);
     ensure!(
-        frame_s * VOLTAGE_RATE_HZ > 1.0,
+        frame_s * shared::imaging::VOLTAGE_RATE_HZ > 1.0,
         "the traces are sampled at {:.0} Hz, and `imaging` is for fluorescence; for voltage, find the spikes with \
          `preprocess` and use the method `correlogram`",
         frame_s.recip()
