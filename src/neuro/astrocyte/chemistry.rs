@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::lanes::{Lanes, one_row_at_a_time};
 use super::tree::{Part, Tree};
 
-/// The cell comes to rest over this time, from these values.
+/// The resting state is found by simulating this long without input, from a first guess of calcium, IP3 and `h`.
 const SETTLING_S: f64 = 300.0;
 const FIRST_GUESS: (f64, f64, f64) = (0.03, 0.07, 0.9);
 const LONGEST_SETTLING_STEP_S: f64 = 0.02;
@@ -36,15 +36,16 @@ pub struct Stage<'a> {
 /// The state at time 0.
 pub struct Rest {
     pub rows: Vec<Row>,
-    /// The most that calcium moved anywhere in the last tenth of the settling time. At a true rest it is next to 0.
-    pub unrest_um: f64,
+    /// The largest change of calcium in any compartment during the last tenth of the settling time. It is near 0 if the
+    /// cell has reached a steady state.
+    pub resting_drift_um: f64,
 }
 
 impl Chemistry {
     /// The longest safe step, in seconds, and the constants of the process that does most to limit it.
     ///
-    /// No Euler step of this length can drain more of a quantity than there is. Then every concentration stays
-    /// positive and finite, and so it does in Heun's method, which averages Euler steps.
+    /// No Euler step of this length can remove more of a quantity than there is. So every concentration stays positive
+    /// and finite, also in Heun's method, which averages Euler steps.
     pub fn longest_step(&self, grid: &Grid) -> (f64, Names) {
         type Drain = (f64, Names);
         let most_calcium = self.c_0.max(self.s_0).max(FIRST_GUESS.0);
@@ -83,21 +84,21 @@ impl Chemistry {
         let no_input = vec![Lanes::default(); rows.len()];
         let steps = (SETTLING_S / self.longest_step(grid).0.min(LONGEST_SETTLING_STEP_S)).ceil() as usize;
         let stage = Stage { step_s: SETTLING_S / steps as f64, production: &no_input };
-        let (mut earlier, mut unrest_um) = (None, 0.0f64);
+        let (mut earlier, mut resting_drift_um) = (None, 0.0f64);
         for step in 1..=steps {
             euler(self, &small, stage, 1.0, &rows, &mut next);
             std::mem::swap(&mut rows, &mut next);
             if step > steps - steps / 10 && step % (steps / 500) == 0 {
                 let earlier: &Vec<Row> = earlier.get_or_insert_with(|| rows.clone());
                 let changes = small.slots.iter().map(|at| (rows[at.row].calcium - earlier[at.row].calcium).0[at.lane]);
-                unrest_um = changes.map(f64::abs).fold(unrest_um, f64::max);
+                resting_drift_um = changes.map(f64::abs).fold(resting_drift_um, f64::max);
             }
         }
         let mut spread = vec![first_guess; grid.parts.len()];
         for (to, from) in grid.slots.iter().zip(&small.slots) {
             spread[to.row] = rows[from.row];
         }
-        Rest { rows: spread, unrest_um }
+        Rest { rows: spread, resting_drift_um }
     }
 
     /// IP3 from PLCδ, and its loss to the 3-kinase and the 5-phosphatase.
@@ -109,7 +110,7 @@ impl Chemistry {
             ((v_delta * self.kappa_delta) * square, (ip3 + self.kappa_delta) * (square + self.k_delta * self.k_delta));
         let lost =
             (self.v_3k * fourth * ip3, (fourth + (self.k_d * self.k_d) * (self.k_d * self.k_d)) * (ip3 + self.k_3));
-        // One division for both fractions: divisions are what these steps spend their time on.
+        // The two fractions share one division, since divisions dominate the time of a step.
         (made.0 * lost.1 - lost.0 * made.1) / (made.1 * lost.1) - self.r_5p * ip3
     }
 

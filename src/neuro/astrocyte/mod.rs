@@ -1,7 +1,8 @@
 //! The neuron-astrocyte network of Polykretis, Ivanov and Michmizos (2018).
 //!
 //! Synapses release glutamate onto the tips of a branched astrocyte, whose calcium waves send slow inward currents into
-//! the postsynaptic neurons. Nothing feeds back, so the three are computed in that order.
+//! the postsynaptic neurons. Nothing feeds back, so the synapses are computed first, then the astrocyte, then the
+//! neurons.
 
 mod chemistry;
 mod constants;
@@ -40,7 +41,8 @@ pub struct Model {
     pub postsynaptic: Postsynaptic,
 }
 
-/// Synapses and neurons move in ticks, and the astrocyte in steps of several ticks.
+/// The time steps of a simulation. Synapses and neurons advance in short ticks, and the astrocyte in steps of several
+/// ticks.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
     pub tick_s: f64,
@@ -49,9 +51,9 @@ pub struct Timing {
     pub steps: usize,
 }
 
-/// Synapses, and their neurons, are listed microdomain by microdomain.
+/// The results of a simulation. Synapses, and their neurons, are listed microdomain by microdomain.
 pub struct Run {
-    /// What happened in each compartment.
+    /// The time course of each compartment.
     pub courses: Vec<Course>,
     /// For each synapse that had a spike, its number and the highest glutamate from each sample until the next, in µM.
     pub glutamate: Vec<(usize, Vec<f64>)>,
@@ -59,8 +61,8 @@ pub struct Run {
     pub sics: Vec<Vec<Sic>>,
     /// For each neuron, the ticks at which it fired.
     pub spikes: Vec<Vec<usize>>,
-    /// How far calcium still moved by itself when the run began, in µM.
-    pub unrest_um: f64,
+    /// How much calcium was still changing without input when the run began, in µM.
+    pub resting_drift_um: f64,
 }
 
 impl Timing {
@@ -119,7 +121,7 @@ impl Model {
             glutamate: active.map(|(synapse, own)| (synapse, self.release.envelope(own, timing))).collect(),
             spikes: self.postsynaptic.spikes(&drives, timing.ticks(), timing.tick_s),
             sics,
-            unrest_um: rest.unrest_um,
+            resting_drift_um: rest.resting_drift_um,
         }
     }
 
@@ -152,7 +154,7 @@ struct Astrocyte {
 /// One row of perisynaptic processes.
 struct Tips {
     row: usize,
-    /// The synapse of each lane in use.
+    /// The synapse that each used vector lane serves.
     synapses: Vec<usize>,
     receptors: Receptors,
     /// The calcium before the present step, and what it gained in the step before.
@@ -163,16 +165,17 @@ struct Tips {
 }
 
 impl Tips {
-    /// Takes the calcium after a step, and reports each synapse whose calcium peaked just before it, with the peak.
+    /// Given the calcium after a step, calls `report(synapse, peak)` for each synapse whose calcium peaked in the step
+    /// before.
     #[inline(always)]
     fn find_peaks(&mut self, calcium: Lanes, mut report: impl FnMut(usize, f64)) {
         /// The least rise of calcium that counts as a peak, in µM. Rounding makes far smaller ripples on a plateau.
-        const LEAST_PEAK: f64 = 1e-6;
+        const MIN_PEAK_UM: f64 = 1e-6;
         let rise = calcium - self.calcium;
         self.trough = self.trough.zip(self.calcium, f64::min);
         for (lane, &synapse) in self.synapses.iter().enumerate() {
             let peak = self.calcium.0[lane];
-            if self.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 && peak > self.trough.0[lane] + LEAST_PEAK {
+            if self.rise.0[lane] > 0.0 && rise.0[lane] <= 0.0 && peak > self.trough.0[lane] + MIN_PEAK_UM {
                 self.trough.0[lane] = peak;
                 report(synapse, peak);
             }
@@ -191,7 +194,7 @@ fn integrate(
     progress: &dyn Fn(f64),
 ) {
     let (mut spare, mut production) = (cell.rows.clone(), vec![Lanes::default(); grid.parts.len()]);
-    cell.history.watch(&cell.rows);
+    cell.history.track_peaks(&cell.rows);
     cell.history.sample(grid, &cell.rows);
     for done in 1..=timing.steps {
         let ticks = (done - 1) * timing.ticks_per_step..done * timing.ticks_per_step;
@@ -209,7 +212,7 @@ fn integrate(
                 cell.sics[synapse].extend(model.postsynaptic.sic(peak_um, ticks.end));
             });
         }
-        cell.history.watch(&cell.rows);
+        cell.history.track_peaks(&cell.rows);
         if done % timing.steps_per_sample == 0 {
             cell.history.sample(grid, &cell.rows);
         }

@@ -1,21 +1,23 @@
-//! The methods that weigh how much two neurons are active together: those on frames, and `sttc`.
+//! The methods that measure how often two neurons are active together (those on binned counts, and `sttc`), and their
+//! tests against circular shifts.
 
 use std::borrow::Cow;
 
 use anyhow::Result;
 
 use super::binned::Binned;
-use super::chance::{Chance, Clumping};
+use super::chance::{BlockMoments, NullSpread};
 use super::shifting::Ticks;
 use super::square::Square;
 use super::{Estimator, Method, Progress, surrogates, tiling};
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Neurons, Recording};
 
-/// Whether a network beats chance is judged on about this many neurons, since pairs grow with the square of it.
+/// The check of whether a network beats chance uses a sample of at most this many neurons, since its cost grows with
+/// the square of their number.
 const SAMPLED_NEURONS: usize = 200;
 
-/// A method, with the spikes in the form in which it takes them.
+/// A method together with its input: binned counts, or spike times for `sttc`.
 pub struct Coactivity<'a> {
     pub estimator: &'a Estimator,
     pub spikes: Spikes<'a>,
@@ -26,7 +28,7 @@ pub enum Spikes<'a> {
     Times(Cow<'a, Recording>),
 }
 
-/// Gives the weights of the trains after the circular shifts that a stream draws.
+/// Makes one surrogate, with circular shifts drawn from the given stream, and returns the weights of its pairs.
 type Surrogates<'a> = Box<dyn Fn(Stream) -> Result<Square<f64>> + 'a>;
 
 impl Coactivity<'_> {
@@ -37,7 +39,7 @@ impl Coactivity<'_> {
         }
     }
 
-    /// The chance of each of `weights`, or a greater one, among independent trains. It is judged from `count` surrogates.
+    /// The one-sided p-value of each of `weights` against independent trains, estimated from `count` surrogates.
     pub fn p_values(
         &self,
         weights: &Square<f64>,
@@ -45,7 +47,7 @@ impl Coactivity<'_> {
         stream: Stream,
         progress: Progress,
     ) -> Result<Square<f64>> {
-        surrogates::p_values(weights, &self.chance()?, &self.surrogates(), count, stream, progress)
+        surrogates::p_values(weights, &self.null_spreads()?, &self.surrogates(), count, stream, progress)
     }
 
     /// Whether at least this `share` of the pairs still have a weight of `level` or more after circular shifts.
@@ -90,7 +92,7 @@ impl Coactivity<'_> {
         }
     }
 
-    /// The same method on evenly spaced neurons.
+    /// The same method on at most `SAMPLED_NEURONS` evenly spaced neurons.
     fn sample(&self) -> Coactivity<'_> {
         let among = |all: usize| (0..all).step_by(all.div_ceil(SAMPLED_NEURONS).max(1)).collect::<Vec<_>>();
         let spikes = match &self.spikes {
@@ -105,14 +107,15 @@ impl Coactivity<'_> {
         Coactivity { estimator: self.estimator, spikes }
     }
 
-    fn chance(&self) -> Result<Box<dyn Fn(usize, usize) -> Chance + Sync>> {
+    /// A function that gives the null SD and skewness of any pair's weight.
+    fn null_spreads(&self) -> Result<Box<dyn Fn(usize, usize) -> NullSpread + Sync>> {
         let method = self.estimator.method;
-        let clumping = match &self.spikes {
-            Spikes::Frames(binned) if method.correlates_counts() => Clumping::new(binned, f64::from),
-            Spikes::Frames(binned) => Clumping::new(binned, |_| 1.0),
+        let moments = match &self.spikes {
+            Spikes::Frames(binned) if method.correlates_counts() => BlockMoments::new(binned, f64::from),
+            Spikes::Frames(binned) => BlockMoments::new(binned, |_| 1.0),
             Spikes::Times(recording) => {
                 let bin_s = (2.0 * self.estimator.window_s()).max(recording.duration_s() * 1e-9);
-                Clumping::new(&Binned::new(recording, bin_s)?, |_| 1.0)
+                BlockMoments::new(&Binned::new(recording, bin_s)?, |_| 1.0)
             }
         };
         let spikes: Vec<f64> = match &self.spikes {
@@ -122,10 +125,10 @@ impl Coactivity<'_> {
         Ok(Box::new(move |first, second| {
             let weight_of_one = match method {
                 Method::Sttc => spikes[first].recip().midpoint(spikes[second].recip()),
-                method if method.strategy_lags().is_some() => 1.0,
-                _ => clumping.correlation_of_one(first, second),
+                method if method.coincidence_lags().is_some() => 1.0,
+                _ => moments.correlation_of_one(first, second),
             };
-            clumping.chance(first, second, weight_of_one)
+            moments.null_spread(first, second, weight_of_one)
         }))
     }
 }

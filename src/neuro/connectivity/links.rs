@@ -1,8 +1,8 @@
-//! Sets of links, a bit for each ordered pair, so that one instruction joins or counts 64 of them.
+//! Sets of links as bit matrices, with a bit for each ordered pair, so that one instruction handles 64 pairs.
 
 use std::cmp::Reverse;
 
-use super::selection::Cut;
+use super::selection::Cutoff;
 
 #[derive(Debug)]
 pub struct Links {
@@ -26,12 +26,13 @@ impl Links {
 
     /// The `count` pairs whose `factors` have the largest product. Ties go to the lower source, then the lower target.
     pub fn of_largest_products(factors: &[usize], count: usize) -> Self {
-        let (mut cut, mut links) = (Cut::of_products(factors, count), Self::none(factors.len()));
+        let (mut cutoff, mut links) = (Cutoff::of_products(factors, count), Self::none(factors.len()));
         let mut ranked: Vec<usize> = (0..factors.len()).collect();
         ranked.sort_by_key(|&neuron| Reverse(factors[neuron]));
-        let level = cut.level();
+        let level = cutoff.level();
         let product = |source: usize, target: usize| (factors[source] * factors[target]) as f64;
-        // A larger source is above the cut with all the targets that a smaller one is.
+        // Sources are visited from the smallest factor up. Each is above the cutoff with all the targets of the one
+        // before, and perhaps with more.
         let (mut targets, mut above) = (vec![0; links.words_per_row], 0);
         for &source in ranked.iter().rev() {
             while above < ranked.len() && product(source, ranked[above]) > level {
@@ -44,14 +45,14 @@ impl Links {
             let rest = &ranked[ranked.partition_point(|&target| product(source, target) > level)..];
             let mut tied = rest[..rest.partition_point(|&target| product(source, target) == level)].to_vec();
             tied.sort_unstable();
-            for target in tied.into_iter().filter(|&target| target != source && cut.keeps(level)) {
+            for target in tied.into_iter().filter(|&target| target != source && cutoff.keeps(level)) {
                 set(links.row_mut(source), target);
             }
         }
         links
     }
 
-    /// Links each of `sources` to each of `targets`. `scratch` is only there to be reused.
+    /// Links each of `sources` to each of `targets`. `scratch` is a buffer that the caller reuses to save allocations.
     pub fn join(&mut self, sources: impl Iterator<Item = usize>, targets: &[usize], scratch: &mut Vec<u64>) {
         if 4 * targets.len() < self.words_per_row {
             return sources.for_each(|source| targets.iter().for_each(|&target| set(self.row_mut(source), target)));
@@ -70,6 +71,7 @@ impl Links {
         self.count_shared(self)
     }
 
+    /// The number of links between different neurons that are in both sets.
     pub fn count_shared(&self, other: &Self) -> usize {
         let shared = |word: usize| self.words[word] & other.words[word];
         let has_itself = |&neuron: &usize| shared(neuron * self.words_per_row + neuron / 64) >> (neuron % 64) & 1 == 1;
@@ -103,9 +105,7 @@ mod tests {
         for (stream, neurons) in (0..200).map(Stream).zip([7, 70].into_iter().cycle()) {
             let factors: Vec<usize> = (0..neurons).map(|neuron| stream.below(neuron as u64, 5)).collect();
             let count = stream.below(99, neurons * (neurons - 1) + 1);
-            let products = Square::by_rows(neurons, |source, row| {
-                row.iter_mut().zip(&factors).for_each(|(weight, other)| *weight = (factors[source] * other) as f64);
-            });
+            let products = Square::from_fn(neurons, |source, target| (factors[source] * factors[target]) as f64);
             let found = Links::of_largest_products(&factors, count);
             assert_eq!(found.count(), count);
             assert_eq!(found.count_shared(&Links::of_pairs(neurons, strongest(&products, count))), count);

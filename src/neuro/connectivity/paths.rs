@@ -1,9 +1,20 @@
-//! Which neurons can reach which, and through how weak a link.
+//! Which neurons have a path to which, and the weakest link of the strongest such path.
+
+use super::square::Square;
+use crate::neuro::recording::ordered_pairs;
 
 type Pair = (usize, usize);
 
-/// Adds `edges` one by one, and tells `joined` of each pair as it gains its first path, with the edge that completed
-/// it. If the edges come strongest first, that edge is the weakest link of the pair's strongest path.
+/// Whether each source has a path to each target along the `linked` pairs.
+pub fn reachable(linked: &Square<bool>) -> Square<bool> {
+    let size = linked.size();
+    let mut reachable = Square::filled(size, false);
+    widest_paths(size, ordered_pairs(size).filter(|&pair| linked[pair]), |pair, _| reachable[pair] = true);
+    reachable
+}
+
+/// Adds `edges` one by one, and calls `joined(pair, edge)` when an edge completes the first path of a pair. If the
+/// edges come strongest first, that edge is the weakest link of the pair's strongest path.
 pub fn widest_paths(neurons: usize, edges: impl IntoIterator<Item = Pair>, mut joined: impl FnMut(Pair, Pair)) {
     let has = |set: &[u64], neuron: usize| set[neuron / 64] >> (neuron % 64) & 1 == 1;
     let mut reached = vec![vec![0u64; neurons.div_ceil(64)]; neurons];
@@ -31,9 +42,7 @@ pub fn widest_paths(neurons: usize, edges: impl IntoIterator<Item = Pair>, mut j
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::neuro::connectivity::square::Square;
     use crate::neuro::random::Stream;
-    use crate::neuro::recording::ordered_pairs;
 
     #[test]
     fn paths_agree_with_floyd_and_warshall() {

@@ -10,27 +10,28 @@ use super::channels::Series;
 use super::cholesky::{Cholesky, Singular};
 use super::{PairTest, chi_squared_tail};
 
-/// Why a series has no fit.
+/// Why no autoregression can be fitted to a series.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Unfit {
+pub enum FitError {
     TooShort {
         order: usize,
-        /// The bins that the order needs, and those that there are. With gaps, each interval needs its own lags.
+        /// The number of bins that the order needs. Each interval of the recording needs `order` bins for its own lags.
         needed: usize,
         bins: usize,
-        /// The largest order that would work, which is 0 if none would.
-        workable: usize,
+        /// The largest order that would work, if any would.
+        workable: Option<usize>,
     },
     /// This channel is a linear function of other channels or lags.
     Singular { channel: usize },
 }
 
+/// A fitted vector autoregression.
 pub struct Var {
     pub channels: usize,
     pub order: usize,
     /// The number of bins that were predicted.
     pub rows: usize,
-    /// One row for each target, to multiply a lag vector.
+    /// A row for each target, whose product with the lag vector, plus the intercept, predicts the target's count.
     pub coefficients: DMatrix<f64>,
     pub intercept: DVector<f64>,
     /// The covariance of the residuals.
@@ -45,20 +46,20 @@ pub fn memory(channels: usize, order: usize) -> f64 {
     6.0 * 8.0 * (channels as f64 * (order as f64 + 1.0)).powi(2)
 }
 
-/// Whether a series has enough bins for `order`.
-pub fn check_length(series: &Series, order: usize) -> Result<(), Unfit> {
+/// Fails unless the series has enough bins to fit `order`.
+pub fn check_length(series: &Series, order: usize) -> Result<(), FitError> {
     let rows_needed = |order: usize| 2 * (series.channels * order + 1) + series.channels;
     let works = |order: usize| series.rows(order) >= rows_needed(order);
     if works(order) {
         return Ok(());
     }
     let needed = rows_needed(order) + order * series.segments.len();
-    let workable = (1..order).rfind(|&lower| works(lower)).unwrap_or(0);
-    Err(Unfit::TooShort { order, needed, bins: series.bins, workable })
+    let workable = (1..order).rfind(|&lower| works(lower));
+    Err(FitError::TooShort { order, needed, bins: series.bins, workable })
 }
 
 /// The Hannan-Quinn criterion of the orders from 1 to `max_order`, all judged on the same bins.
-pub fn hannan_quinn(series: &Series, max_order: usize) -> Result<Vec<f64>, Unfit> {
+pub fn hannan_quinn(series: &Series, max_order: usize) -> Result<Vec<f64>, FitError> {
     let (factor, _) = factored_moments(series, max_order)?;
     let (channels, rows) = (series.channels, series.rows(max_order) as f64);
     let present = factor.lower.rows(channels * max_order, channels);
@@ -66,7 +67,7 @@ pub fn hannan_quinn(series: &Series, max_order: usize) -> Result<Vec<f64>, Unfit
         // The columns of the later lags and of the present hold what this order leaves unexplained.
         let unexplained = present.columns_range(channels * order..);
         let errors = Cholesky::new(&(unexplained * unexplained.transpose() / rows))
-            .map_err(|Singular(channel)| Unfit::Singular { channel })?;
+            .map_err(|Singular(channel)| FitError::Singular { channel })?;
         Ok(errors.log_determinant() + 2.0 * libm::log(libm::log(rows)) / rows * (order * channels * channels) as f64)
     };
     (1..=max_order).map(criterion).collect()
@@ -78,7 +79,7 @@ pub fn best_order(criteria: &[f64]) -> usize {
 }
 
 impl Var {
-    pub fn fit(series: &Series, order: usize) -> Result<Self, Unfit> {
+    pub fn fit(series: &Series, order: usize) -> Result<Self, FitError> {
         let (factor, means) = factored_moments(series, order)?;
         let (channels, rows) = (series.channels, series.rows(order));
         let lags = channels * order;
@@ -98,26 +99,33 @@ impl Var {
         })
     }
 
-    /// Where the lags of `source` stand in a lag vector.
-    pub(super) fn places(&self, source: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
+    /// The indices of the lags of `source` in a lag vector.
+    pub(super) fn lag_indices(&self, source: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
         let channels = self.channels;
         (0..self.order).map(move |lag| lag * channels + source)
     }
 
+    /// The row and column of each entry in the lower triangle of a matrix of lags by lags.
+    pub(super) fn lag_pairs(&self) -> Vec<(usize, usize)> {
+        (0..self.order).flat_map(|a| (0..=a).map(move |b| (a, b))).collect()
+    }
+
     /// The coefficients of `source` in the equation of `target`, lag by lag.
     pub(super) fn effects(&self, source: usize, target: usize) -> DVector<f64> {
-        DVector::from_iterator(self.order, self.places(source).map(|place| self.coefficients[(target, place)]))
+        DVector::from_iterator(self.order, self.lag_indices(source).map(|place| self.coefficients[(target, place)]))
     }
 
     /// The sampling variance of each of [`Self::effects`].
     pub(super) fn effect_variances(&self, source: usize, target: usize) -> Vec<f64> {
-        self.places(source).map(|place| self.covariance[(target, target)] * self.precision[(place, place)]).collect()
+        self.lag_indices(source)
+            .map(|place| self.covariance[(target, target)] * self.precision[(place, place)])
+            .collect()
     }
 
     /// The Wald test that no lag of `source` helps to predict `target`. It leaves the pair unlinked.
     pub fn one_step(&self, source: usize, target: usize) -> PairTest {
         let effects = self.effects(source, target);
-        let places: Vec<usize> = self.places(source).collect();
+        let places: Vec<usize> = self.lag_indices(source).collect();
         let spread = DMatrix::from_fn(self.order, self.order, |a, b| self.precision[(places[a], places[b])]);
         let statistic = wald(&spread, &effects) / self.covariance[(target, target)];
         let variances = self.effect_variances(source, target);
@@ -126,7 +134,7 @@ impl Var {
         PairTest { statistic, df, p_value: chi_squared_tail(statistic, df), sign_z, lag, linked: false }
     }
 
-    /// A column for each predicted bin of `series`.
+    /// The residuals, with a row for each channel and a column for each predicted bin of `series`.
     pub(super) fn residuals(&self, series: &Series) -> DMatrix<f64> {
         let mut residuals = filter(series, &-&self.coefficients, &-&self.intercept);
         let mut first_row = 0;
@@ -140,12 +148,13 @@ impl Var {
     }
 }
 
-/// `estimates' covariance⁻¹ estimates`, or 0 if the covariance is singular.
+/// The Wald statistic `estimates' covariance⁻¹ estimates`, or 0 if the covariance is singular.
 pub(super) fn wald(covariance: &DMatrix<f64>, estimates: &DVector<f64>) -> f64 {
     Cholesky::new(covariance).map_or(0.0, |factor| factor.inverse_form(estimates))
 }
 
-/// Of the scores at lags 1, 2, 3 and so on, the first of the largest size, with its lag.
+/// Given the scores at lags 1, 2, 3 and so on, returns the lag and score of largest absolute value, the earliest on a
+/// tie.
 pub(super) fn strongest(scores: impl Iterator<Item = f64>) -> (usize, f64) {
     (1..).zip(scores).fold((1, 0.0), |best, next| if next.1.abs() > best.1.abs() { next } else { best })
 }
@@ -154,7 +163,7 @@ pub(super) fn strongest(scores: impl Iterator<Item = f64>) -> (usize, f64) {
 pub(super) fn filter(series: &Series, weights: &DMatrix<f64>, offset: &DVector<f64>) -> DMatrix<f64> {
     let (width, order) = (weights.nrows(), weights.ncols() / series.channels);
     let rows = series.rows(order);
-    // What one spike of a channel adds to the bins after it lies in one piece.
+    // Each channel's weights are rearranged so that what one spike adds to the following bins is contiguous in memory.
     let responses: Vec<DMatrix<f64>> = (0..series.channels)
         .map(|channel| DMatrix::from_fn(width, order, |row, lag| weights[(row, lag * series.channels + channel)]))
         .collect();
@@ -173,8 +182,9 @@ pub(super) fn filter(series: &Series, weights: &DMatrix<f64>, offset: &DVector<f
     DMatrix::from_vec(width, rows, filtered)
 }
 
-/// The factor of the centred cross-products of the lag vector followed by the present counts, and their means.
-fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<f64>), Unfit> {
+/// The Cholesky factor of the centred cross-products of all variables, and the variables' means. The variables are the
+/// lag vector followed by the present counts.
+fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<f64>), FitError> {
     check_length(series, order)?;
     let (channels, rows) = (series.channels, series.rows(order) as f64);
     let start_of = |lag: usize| channels * if lag == 0 { order } else { lag - 1 };
@@ -198,7 +208,7 @@ fn factored_moments(series: &Series, order: usize) -> Result<(Cholesky, DVector<
         }
     }
     moments.ger(-1.0 / rows, &totals, &totals, 1.0);
-    let factor = Cholesky::new(&moments).map_err(|Singular(row)| Unfit::Singular { channel: row % channels })?;
+    let factor = Cholesky::new(&moments).map_err(|Singular(row)| FitError::Singular { channel: row % channels })?;
     Ok((factor, totals / rows))
 }
 
@@ -217,6 +227,7 @@ fn lagged_products(series: &Series, order: usize) -> Vec<DMatrix<f64>> {
     sums.chunks_exact(channels * channels).map(|block| DMatrix::from_column_slice(channels, channels, block)).collect()
 }
 
+/// Adds to `block`, times `sign`, the outer product of the counts in `bin` with those `distance` bins earlier.
 fn add_products(block: &mut DMatrix<f64>, series: &Series, bin: usize, distance: usize, sign: f64) {
     for later in series.between(bin, bin + 1) {
         for earlier in series.between(bin - distance, bin - distance + 1) {
@@ -225,14 +236,14 @@ fn add_products(block: &mut DMatrix<f64>, series: &Series, bin: usize, distance:
     }
 }
 
-impl fmt::Display for Unfit {
+impl fmt::Display for FitError {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match *self {
             Self::TooShort { order, needed, bins, workable } => {
                 write!(formatter, "recording too short: order {order} needs {needed} bins, and there are {bins}; ")?;
                 match workable {
-                    0 => write!(formatter, "no order would work"),
-                    _ => write!(formatter, "the largest order that would work is {workable}"),
+                    None => write!(formatter, "no order would work"),
+                    Some(workable) => write!(formatter, "the largest order that would work is {workable}"),
                 }
             }
             Self::Singular { .. } => {
@@ -242,4 +253,4 @@ impl fmt::Display for Unfit {
     }
 }
 
-impl std::error::Error for Unfit {}
+impl std::error::Error for FitError {}

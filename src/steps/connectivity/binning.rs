@@ -1,4 +1,5 @@
-//! What `reconstruct`, `cross-validate` and `predict` share: a recording's frames, and its blocks of time.
+//! What `reconstruct`, `cross-validate` and `predict` share: reading a recording, binning it, and cutting it into
+//! folds.
 
 use anyhow::{Context as _, Result, ensure};
 use schemars::JsonSchema;
@@ -10,7 +11,7 @@ use crate::neuro::connectivity::frames::Folds;
 use crate::neuro::connectivity::{correlogram, is_constant};
 use crate::neuro::intervals::Interval;
 use crate::neuro::recording::{Neurons, Recording};
-use crate::neuro::statistics::mean;
+use crate::neuro::statistics::defined_mean;
 use crate::steps::shared::recording;
 use crate::table::{Column, Table};
 use crate::text;
@@ -20,7 +21,7 @@ const MAX_NAMED: usize = 20;
 
 pub const SILENT: &str = "silent neurons have weight 0 with all others";
 
-/// The input `recording`, with room for `bytes_per_pair` for each pair of its neurons, and a warning about twins.
+/// Reads the input `recording`, reserves `bytes_per_pair` for each pair of its neurons, and warns of duplicated trains.
 pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recording> {
     let recording = recording::read(context, "recording")?;
     let neurons = recording.trains.len();
@@ -29,12 +30,12 @@ pub fn read_recording(context: &Context, bytes_per_pair: f64) -> Result<Recordin
         .with_context(|| format!("{neurons} neurons have too many pairs; `select` fewer where they are read"))?;
     warn_if_no_pairs(context, neurons);
     let names = &recording.neurons.names;
-    let twins: Vec<String> = twins(&recording)
+    let duplicates: Vec<String> = duplicates(&recording)
         .into_iter()
         .map(|(first, copy)| format!("`{}` repeats `{}`", names[copy], names[first]))
         .collect();
-    if !twins.is_empty() {
-        context.warn(format!("some neurons have the very same spikes: {}", text::list(twins, MAX_NAMED)));
+    if !duplicates.is_empty() {
+        context.warn(format!("some neurons have the very same spikes: {}", text::list(duplicates, MAX_NAMED)));
     }
     Ok(recording)
 }
@@ -45,8 +46,8 @@ pub fn warn_if_no_pairs(context: &Context, neurons: usize) {
     }
 }
 
-/// Each neuron whose spikes are those of an earlier one, after that one.
-fn twins(recording: &Recording) -> Vec<(usize, usize)> {
+/// The pairs (original, copy) of neurons with identical spike times. The original is the one with the lowest index.
+fn duplicates(recording: &Recording) -> Vec<(usize, usize)> {
     let times_s = |neuron: usize| &recording.trains[neuron].times_s;
     let mut order: Vec<usize> = (0..recording.trains.len()).filter(|&neuron| !times_s(neuron).is_empty()).collect();
     order.sort_by(|&a, &b| times_s(a).partial_cmp(times_s(b)).expect("spike times are finite"));
@@ -70,7 +71,7 @@ pub fn warn_of_neurons(context: &Context, neurons: &Neurons, what: &str, applies
     }
 }
 
-/// The recording in frames, with warnings about neurons that tell nothing.
+/// Bins the recording, and warns of silent neurons and of those with the same count in every frame.
 pub fn binned(context: &Context, recording: &Recording, bin_ms: Option<f64>) -> Result<Binned> {
     let frame_s = recording.clock.frame_s;
     let bin_s = bin_ms.map(|bin_ms| bin_ms / 1000.0).or(frame_s);
@@ -135,11 +136,6 @@ impl Blocks {
         );
         Ok(Folds::new(&binned.recorded, blocks, self.test_blocks))
     }
-}
-
-/// The mean of the values that are defined.
-pub fn defined_mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    mean(&values.into_iter().filter(|value| !value.is_nan()).collect::<Vec<_>>())
 }
 
 /// The tables `folds`, which numbers the rows of `measures`, and `summary`, which holds their means.
