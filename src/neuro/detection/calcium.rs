@@ -8,8 +8,10 @@ use super::baseline::Baseline;
 use super::deconvolution::{Deconvolution, shared_delay_s};
 use super::fourier::FourierThreshold;
 use super::learned::Network;
-use super::outcome::{Condition, Correction, FEWEST_SAMPLES, Finding, Outcome, Survey, Worked, fingerprint};
-use super::series::{Series, is_flat, lowest, products};
+use super::outcome::{
+    AnalysedTrace, Condition, Correction, MIN_SAMPLES, Measurements, Outcome, TraceQuality, fingerprint,
+};
+use super::series::{Series, dot_product, is_flat, lowest};
 use crate::neuro::recording::Train;
 use crate::neuro::statistics::{mean, median};
 use crate::neuro::traces::Traces;
@@ -49,14 +51,18 @@ impl Analysis<'_> {
     ///
     /// `finished` sees the stages of each trace, from any thread. It sees them all again if the first few traces gave a
     /// wrong guess of the correction.
-    pub fn run(&self, correction: Option<Correction>, finished: impl Fn(usize, &Worked) + Sync) -> Result<Outcome> {
+    pub fn run(
+        &self,
+        correction: Option<Correction>,
+        finished: impl Fn(usize, &AnalysedTrace) + Sync,
+    ) -> Result<Outcome> {
         let detect_all = |correction: Correction| {
             self.traces.map(|neuron, trace| {
                 let prepared = self.prepare(&trace);
                 let vote = prepared.looks_raw();
-                let (worked, survey) = self.detect(prepared, &trace, correction);
-                finished(neuron, &worked);
-                (vote, (train(&worked), survey))
+                let (analysed, trace_quality) = self.detect(prepared, &trace, correction);
+                finished(neuron, &analysed);
+                (vote, (train(&analysed), trace_quality))
             })
         };
         let guess = match correction {
@@ -67,14 +73,15 @@ impl Analysis<'_> {
                 self.correction(&first.par_iter().map(|trace| self.prepare(trace).looks_raw()).collect::<Vec<_>>())
             }
         };
-        let (votes, mut found): (Vec<Option<bool>>, Vec<(Train, Survey)>) = detect_all(guess)?.into_iter().unzip();
+        let (votes, mut found): (Vec<Option<bool>>, Vec<(Train, TraceQuality)>) =
+            detect_all(guess)?.into_iter().unzip();
         let correction = correction.unwrap_or_else(|| self.correction(&votes));
         if correction != guess {
             found = detect_all(correction)?.into_iter().map(|(_, found)| found).collect();
         }
 
         let mut outcome = Outcome::new(self.traces, self.frame_s, found, correction);
-        let (clock, delay_s) = (outcome.recording.clock, self.delay_s(&outcome.surveys));
+        let (clock, delay_s) = (outcome.recording.clock, self.delay_s(&outcome.qualities));
         for time_s in outcome.recording.trains.iter_mut().flat_map(|train| &mut train.times_s) {
             *time_s = (*time_s - delay_s).max(clock.start_s).min(self.times_s[self.times_s.len() - 1]);
         }
@@ -82,7 +89,7 @@ impl Analysis<'_> {
     }
 
     /// Every stage of one trace. They are all empty if it is not usable.
-    pub fn work(&self, trace: &[f64], correction: Correction) -> Worked {
+    pub fn work(&self, trace: &[f64], correction: Correction) -> AnalysedTrace {
         self.detect(self.prepare(trace), trace, correction).0
     }
 
@@ -98,8 +105,8 @@ impl Analysis<'_> {
     }
 
     /// How long before the frame in which it was found each spike is placed.
-    fn delay_s(&self, surveys: &[Survey]) -> f64 {
-        let lags_s = surveys.iter().filter_map(|survey| survey.finding()?.lag_s);
+    fn delay_s(&self, qualities: &[TraceQuality]) -> f64 {
+        let lags_s = qualities.iter().filter_map(|trace_quality| trace_quality.measurements()?.lag_s);
         match self.detector {
             Detector::Deconvolution(_) => shared_delay_s(lags_s.collect(), self.frame_s),
             _ => 0.0,
@@ -109,19 +116,21 @@ impl Analysis<'_> {
     fn prepare(&self, trace: &[f64]) -> Prepared {
         let (series, blank_frames) = series(&self.times_s, trace, self.frame_s);
         let baseline = match series.values.len() {
-            ..FEWEST_SAMPLES => Err(Condition::TooShort),
+            ..MIN_SAMPLES => Err(Condition::TooShort),
             _ if is_flat(&series.values) => Err(Condition::Flat),
             _ => Ok(Baseline::of(&series, self.window_s)),
         };
         Prepared { series, blank_frames, baseline }
     }
 
-    fn detect(&self, prepared: Prepared, trace: &[f64], wanted: Correction) -> (Worked, Survey) {
+    fn detect(&self, prepared: Prepared, trace: &[f64], wanted: Correction) -> (AnalysedTrace, TraceQuality) {
         let Prepared { mut series, blank_frames, baseline } = prepared;
         let missing_frames = trace.len() - series.values.len();
         let baseline = match baseline {
             Ok(baseline) => baseline,
-            Err(condition) => return (Worked::default(), Survey { missing_frames, blank_frames, condition }),
+            Err(condition) => {
+                return (AnalysedTrace::default(), TraceQuality { missing_frames, blank_frames, condition });
+            }
         };
         let levels = if wanted == Correction::Keep { Vec::new() } else { baseline.values() };
         let correction = match wanted {
@@ -141,7 +150,7 @@ impl Analysis<'_> {
             Detector::Learned(network) => network.detect(&series),
         };
         let (early, late) = baseline.early_and_late();
-        let finding = Finding {
+        let measurements = Measurements {
             correction,
             noise: detection.noise,
             decay_s: detection.decay_s,
@@ -150,8 +159,8 @@ impl Analysis<'_> {
             is_symmetric: is_symmetric(&series),
             fingerprint: fingerprint(trace),
         };
-        let survey = Survey { missing_frames, blank_frames, condition: Condition::Usable(finding) };
-        (Worked { series, baseline: levels, detection }, survey)
+        let trace_quality = TraceQuality { missing_frames, blank_frames, condition: Condition::Usable(measurements) };
+        (AnalysedTrace { series, baseline: levels, detection }, trace_quality)
     }
 }
 
@@ -169,7 +178,7 @@ pub fn series(times_s: &[f64], trace: &[f64], frame_s: f64) -> (Series, usize) {
     (Series::new(times_s, trace, is_present, frame_s, BRIDGED_S), blanks)
 }
 
-fn train(Worked { series, detection, .. }: &Worked) -> Train {
+fn train(AnalysedTrace { series, detection, .. }: &AnalysedTrace) -> Train {
     let events = detection.events.iter();
     let times_s = events.clone().map(|event| series.times_s[event.sample] + event.shift * series.frame_s);
     // Where frames come unevenly, a shift can take an event past its neighbour.
@@ -196,7 +205,7 @@ fn is_symmetric(series: &Series) -> bool {
     let means: Vec<f64> = series.values.chunks_exact((BLOCK_S / series.frame_s).ceil() as usize).map(mean).collect();
     let steps: Vec<f64> = means.array_windows().map(|[before, after]| after - before).collect();
     // Without a limit, the one largest step would decide, and a single step is no evidence.
-    let limit = 4.0 * (products(&steps, &steps) / steps.len() as f64).sqrt();
+    let limit = 4.0 * (dot_product(&steps, &steps) / steps.len() as f64).sqrt();
     let cubes = steps.iter().map(|step| step.min(limit).max(-limit).powi(3));
     let (sum, squares) = cubes.fold((0.0, 0.0), |(sum, squares), cube| (sum + cube, squares + cube * cube));
     sum < CLEAR_SKEW * f64::sqrt(squares)

@@ -3,7 +3,7 @@
 use std::f64::consts::E;
 
 use super::pools::{self, Pool};
-use super::series::{Series, products};
+use super::series::{Series, dot_product};
 use crate::neuro::statistics::mean;
 
 /// The decay is fitted to the means of blocks of this length, in which the indicator's rise hardly shows.
@@ -41,7 +41,7 @@ fn fitted_s(series: &Series, unit: f64) -> f64 {
     let (block_s, stretches) = block_means(series, DECAY_BLOCK_S, unit);
     let stretches = most_active(&stretches);
     let count = stretches.iter().map(|values| values.len()).sum::<usize>() as f64;
-    let squares: f64 = stretches.iter().map(|values| products(values, values)).sum();
+    let squares: f64 = stretches.iter().map(|values| dot_product(values, values)).sum();
     let allowance = MODEL_ERROR * (squares - stretches.iter().copied().flatten().sum::<f64>().powi(2) / count);
     let usual_s = (2.0 * block_s).max(1.0);
 
@@ -70,7 +70,7 @@ fn fitted_s(series: &Series, unit: f64) -> f64 {
 /// The excerpts that hold the most signal. More of a long trace would cost time and hardly move the estimate.
 fn most_active(stretches: &[Vec<f64>]) -> Vec<&[f64]> {
     let excerpts = stretches.iter().flat_map(|values| values.chunks(EXCERPT_BLOCKS));
-    let mut ranked: Vec<(f64, &[f64])> = excerpts.map(|values| (products(values, values), values)).collect();
+    let mut ranked: Vec<(f64, &[f64])> = excerpts.map(|values| (dot_product(values, values), values)).collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut blocks = 0;
     let has_room = |values: &&[f64]| {
@@ -93,11 +93,11 @@ fn skew_decay_s(series: &Series, unit: f64, longest_s: f64) -> Option<f64> {
     };
     let values = centred(stretches.concat());
     let squares = centred(values.iter().map(|value| value * value).collect());
-    let skew = |lag: usize| products(&squares, &values[lag..]);
+    let skew = |lag: usize| dot_product(&squares, &values[lag..]);
 
     // Lag 0 is left out, since it also holds shot noise and artefacts of a single frame.
     let first = skew(1);
-    let error = (products(&squares, &squares) * products(&values, &values) / values.len() as f64).sqrt();
+    let error = (dot_product(&squares, &squares) * dot_product(&values, &values) / values.len() as f64).sqrt();
     if first <= CLEAR_SKEW * error {
         return None;
     }

@@ -6,12 +6,12 @@ use crate::neuro::recording::{Clock, Recording, Train};
 use crate::neuro::traces::Traces;
 
 /// With fewer samples, noise cannot be told from events.
-pub const FEWEST_SAMPLES: usize = 10;
+pub const MIN_SAMPLES: usize = 10;
 
 pub struct Outcome {
     pub recording: Recording,
     /// The quality of each neuron's trace.
-    pub surveys: Vec<Survey>,
+    pub qualities: Vec<TraceQuality>,
     /// The baseline correction that most of the traces got.
     pub correction: Correction,
 }
@@ -28,7 +28,7 @@ pub enum Correction {
 
 /// The quality of one trace: how many frames it lacks, and whether it could be used.
 #[derive(Clone, Debug)]
-pub struct Survey {
+pub struct TraceQuality {
     pub missing_frames: usize,
     /// How many of the missing frames were stored as 0 in an otherwise bright trace.
     pub blank_frames: usize,
@@ -37,14 +37,14 @@ pub struct Survey {
 
 #[derive(Clone, Debug)]
 pub enum Condition {
-    Usable(Finding),
+    Usable(Measurements),
     Flat,
     TooShort,
 }
 
 /// What was measured in a usable trace.
 #[derive(Clone, Debug, Default)]
-pub struct Finding {
+pub struct Measurements {
     pub correction: Correction,
     pub noise: f64,
     pub decay_s: Option<f64>,
@@ -61,7 +61,7 @@ pub struct Finding {
 
 /// One trace at each stage of its analysis.
 #[derive(Default)]
-pub struct Worked {
+pub struct AnalysedTrace {
     /// The corrected trace.
     pub series: Series,
     /// The baseline at each sample. It is empty unless the trace was corrected.
@@ -70,19 +70,19 @@ pub struct Worked {
 }
 
 impl Outcome {
-    pub fn new(traces: &dyn Traces, frame_s: f64, found: Vec<(Train, Survey)>, correction: Correction) -> Self {
+    pub fn new(traces: &dyn Traces, frame_s: f64, found: Vec<(Train, TraceQuality)>, correction: Correction) -> Self {
         let (given, last_s) = (traces.clock(), traces.time_s(traces.frames() - 1));
         let stop_s = given.stop_s.filter(|&stop_s| stop_s >= last_s).unwrap_or(last_s + frame_s);
         let clock =
             Clock { start_s: given.start_s.min(traces.time_s(0)), stop_s: Some(stop_s), frame_s: Some(frame_s) };
-        let (trains, surveys) = found.into_iter().unzip();
-        Self { recording: Recording::new(traces.neurons().clone(), clock, trains), surveys, correction }
+        let (trains, qualities) = found.into_iter().unzip();
+        Self { recording: Recording::new(traces.neurons().clone(), clock, trains), qualities, correction }
     }
 }
 
-impl Survey {
-    pub fn finding(&self) -> Option<&Finding> {
-        if let Condition::Usable(finding) = &self.condition { Some(finding) } else { None }
+impl TraceQuality {
+    pub fn measurements(&self) -> Option<&Measurements> {
+        if let Condition::Usable(measurements) = &self.condition { Some(measurements) } else { None }
     }
 }
 

@@ -4,7 +4,7 @@
 /// The share by which a decay may be off. In a clean trace, such an error would leave a trail of small jumps.
 const DECAY_ERROR: f64 = 0.15;
 /// A decay stops here, well before the subnormal numbers, which are very slow.
-const LEAST_FALL: f64 = 1e-100;
+const MIN_FALL: f64 = 1e-100;
 /// The pools of this many samples stay in the processor's fastest cache.
 const BATCH: usize = 512;
 const SWEEPS: usize = 4;
@@ -59,7 +59,7 @@ impl Pool {
             start: self.start,
             sum: self.sum + self.fall * next.sum,
             weight: self.weight + self.fall * self.fall * next.weight,
-            fall: if fall > LEAST_FALL { fall } else { LEAST_FALL },
+            fall: if fall > MIN_FALL { fall } else { MIN_FALL },
         }
     }
 
@@ -142,7 +142,7 @@ pub fn extend_with_levels(levels: &mut Vec<f64>, pools: &[Pool], kept: f64, samp
         let mut level = pool.level();
         levels.extend((pool.start..end).map(|_| {
             let now = level;
-            level = if level < LEAST_FALL { 0.0 } else { level * kept };
+            level = if level < MIN_FALL { 0.0 } else { level * kept };
             now
         }));
     }

@@ -149,7 +149,7 @@ pub fn mirrored(position: isize, length: usize) -> usize {
 
 /// The dot product, over the length of the shorter slice.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn products(first: &[f64], second: &[f64]) -> f64 {
+pub fn dot_product(first: &[f64], second: &[f64]) -> f64 {
     let length = first.len().min(second.len());
     let ((first, first_rest), (second, second_rest)) =
         (first[..length].as_chunks::<PARTIAL_SUMS>(), second[..length].as_chunks::<PARTIAL_SUMS>());

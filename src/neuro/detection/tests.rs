@@ -4,7 +4,7 @@ use super::calcium::{Analysis, Detector};
 use super::deconvolution::Deconvolution;
 use super::fourier::FourierThreshold;
 use super::learned::Network;
-use super::outcome::{Correction, Finding, Outcome};
+use super::outcome::{Correction, Measurements, Outcome};
 use super::scores::{Comparison, Score};
 use super::series::centre_and_spread;
 use super::voltage::Crossings;
@@ -32,12 +32,12 @@ fn at_rate(traces: Vec<Vec<f64>>, rate_hz: f64) -> Imaging {
     Imaging { neurons: Neurons::numbered(traces.len()), clock: Clock::default(), times_s, traces }
 }
 
-fn detect(detector: Detector, trace: Vec<f64>, rate_hz: f64) -> (Train, Option<Finding>) {
+fn detect(detector: Detector, trace: Vec<f64>, rate_hz: f64) -> (Train, Option<Measurements>) {
     let traces = &at_rate(vec![trace], rate_hz);
     let analysis =
         Analysis { traces, times_s: traces.times_s.clone(), frame_s: 1.0 / rate_hz, detector, window_s: 60.0 };
-    let Outcome { mut recording, surveys, .. } = analysis.run(None, |_, _| ()).unwrap();
-    (recording.trains.remove(0), surveys[0].finding().cloned())
+    let Outcome { mut recording, qualities, .. } = analysis.run(None, |_, _| ()).unwrap();
+    (recording.trains.remove(0), qualities[0].measurements().cloned())
 }
 
 fn crossings(highpass_hz: f64, rate_hz: f64) -> Crossings {
@@ -55,11 +55,11 @@ fn deconvolution_finds_the_decay_noise_and_spikes_of_any_indicator() {
         for rate_hz in [10.0, 30.0, 100.0] {
             let train = random_train(50, 1);
             let trace = imaged(&train, Indicator { decay_s, rise_s, saturation: 0.0, noise: 0.15 }, rate_hz);
-            let (found, Some(finding)) = detect(DECONVOLVE, trace, rate_hz) else { panic!("the trace is usable") };
-            let (score, case) = (score(&found, &train), format!("{decay_s} s at {rate_hz} Hz: {finding:?}"));
+            let (found, Some(measurements)) = detect(DECONVOLVE, trace, rate_hz) else { panic!("the trace is usable") };
+            let (score, case) = (score(&found, &train), format!("{decay_s} s at {rate_hz} Hz: {measurements:?}"));
             assert!(score.correlation > 0.88, "{case} {score:?}");
-            assert!((0.7..1.5).contains(&(finding.decay_s.unwrap() / decay_s)), "{case}");
-            assert!((0.13..0.2).contains(&finding.noise), "{case}");
+            assert!((0.7..1.5).contains(&(measurements.decay_s.unwrap() / decay_s)), "{case}");
+            assert!((0.13..0.2).contains(&measurements.noise), "{case}");
         }
     }
 }
@@ -68,8 +68,8 @@ fn deconvolution_finds_the_decay_noise_and_spikes_of_any_indicator() {
 fn a_trace_that_never_returns_to_rest_is_neither_raw_nor_unreadable() {
     let train = random_train(2000, 4);
     let trace = imaged(&train, Indicator { decay_s: 1.0, rise_s: 0.0, saturation: 0.0, noise: 0.1 }, 30.0);
-    let (found, finding) = detect(DECONVOLVE, trace, 30.0);
-    assert_eq!(finding.unwrap().correction, Correction::Subtract);
+    let (found, measurements) = detect(DECONVOLVE, trace, 30.0);
+    assert_eq!(measurements.unwrap().correction, Correction::Subtract);
     assert!(score(&found, &train).correlation > 0.85, "{:?}", score(&found, &train));
 }
 
@@ -162,12 +162,12 @@ fn voltage_in_blocks_has_exactly_the_noise_and_crossings_of_the_whole_filtered_t
         let (traces, detector) =
             (at_rate((0..6).map(|seed| channel(seed, frames)).collect(), 1e4), crossings(300.0, 1e4));
         let outcome = detector.run(&traces, &|_| ()).unwrap();
-        for (channel, survey) in outcome.surveys.iter().enumerate() {
+        for (channel, trace_quality) in outcome.qualities.iter().enumerate() {
             let filtered =
                 detector.work(&traces, &outcome, channel, frames as usize).unwrap().detection.stages.filtered;
             let largest = filtered.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
             let noise = centre_and_spread(&filtered).1.max(1e-4 * largest);
-            assert_eq!(survey.finding().unwrap().noise, noise, "channel {channel} of {frames} frames");
+            assert_eq!(trace_quality.measurements().unwrap().noise, noise, "channel {channel} of {frames} frames");
             let runs = filtered.chunk_by(|a, b| (-a > 3.0 * noise) == (-b > 3.0 * noise));
             let tips = runs.filter(|run| -run[0] > 3.0 * noise).map(|run| -run.iter().copied().fold(0.0, f64::min));
             assert_eq!(outcome.recording.trains[channel].amplitudes, Some(tips.collect()), "channel {channel}");

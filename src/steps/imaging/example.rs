@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::kind::{Output, Outputs};
 use crate::neuro::detection::fourier::spectrum;
-use crate::neuro::detection::outcome::Worked;
+use crate::neuro::detection::outcome::AnalysedTrace;
 use crate::neuro::recording::Neurons;
 use crate::table::{self, Column, Table};
 use crate::text;
@@ -41,12 +41,12 @@ pub enum Names {
     Several(#[schemars(length(min = 1))] Vec<Name>),
 }
 
-/// The first frames of one neuron at every stage of detection. For an unusable trace, `worked` is empty.
+/// The first frames of one neuron at every stage of detection. For an unusable trace, `analysed` is empty.
 pub struct Example<'a> {
     pub name: &'a String,
     pub times_s: Vec<f64>,
     pub trace: Vec<f64>,
-    pub worked: Worked,
+    pub analysed: AnalysedTrace,
 }
 
 impl Names {
@@ -87,7 +87,7 @@ pub fn outputs(examples: &[Example], sharp_cutoff_hz: Option<f64>) -> Outputs {
 
 impl Example<'_> {
     fn stages(&self) -> Table {
-        let (Worked { series, baseline, detection }, frames) = (&self.worked, self.times_s.len());
+        let (AnalysedTrace { series, baseline, detection }, frames) = (&self.analysed, self.times_s.len());
         let by_frame = |values: &[f64]| Column::Float(series.by_frame(values, &self.times_s));
         let mut amplitudes = vec![0.0; series.values.len()];
         detection.events.iter().for_each(|event| amplitudes[event.sample] += event.amplitude);
@@ -106,7 +106,7 @@ impl Example<'_> {
 
     /// The spectra of the longest run without a gap.
     fn spectra(&self, sharp_cutoff_hz: Option<f64>) -> Table {
-        let Worked { series, detection, .. } = &self.worked;
+        let AnalysedTrace { series, detection, .. } = &self.analysed;
         let samples = series.times_s.partition_point(|time_s| Some(time_s) <= self.times_s.last());
         let runs = series.stretches.iter().map(|stretch| stretch.start.min(samples)..stretch.end.min(samples));
         let run = runs.max_by_key(ExactSizeIterator::len).unwrap_or_default();

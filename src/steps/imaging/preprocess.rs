@@ -17,7 +17,7 @@ use crate::neuro::detection::calcium::{Analysis, Detector};
 use crate::neuro::detection::deconvolution::Deconvolution;
 use crate::neuro::detection::fourier::FourierThreshold;
 use crate::neuro::detection::learned::{SLOWEST_FRAME_S, SLOWEST_TRAINED_S};
-use crate::neuro::detection::outcome::{Correction, FEWEST_SAMPLES, Outcome, Worked};
+use crate::neuro::detection::outcome::{AnalysedTrace, Correction, MIN_SAMPLES, Outcome};
 use crate::neuro::detection::series::frame_and_gaps;
 use crate::neuro::detection::voltage::Crossings;
 use crate::neuro::traces::Traces;
@@ -206,8 +206,8 @@ impl Preprocess {
 
         let rates = (self.method == Method::Learned).then(|| Rates::new(context, analysis)).transpose()?;
         let done = AtomicUsize::new(0);
-        let mut outcome = analysis.run(self.correction(), |neuron, worked| {
-            rates.iter().for_each(|rates| rates.write(neuron, worked));
+        let mut outcome = analysis.run(self.correction(), |neuron, analysed| {
+            rates.iter().for_each(|rates| rates.write(neuron, analysed));
             context
                 .progress((done.fetch_add(1, Ordering::Relaxed) % traces.count() + 1) as f64 / traces.count() as f64);
         })?;
@@ -229,11 +229,11 @@ impl Preprocess {
             Method::FftThreshold | Method::Extracellular => {}
         }
         let mut outputs = self.outputs(&quality, traces, |neuron| {
-            let mut worked = analysis.work(&traces.trace(neuron)?, outcome.correction);
+            let mut analysed = analysis.work(&traces.trace(neuron)?, outcome.correction);
             let kept = outcome.recording.trains[neuron].amplitudes.iter().flatten().copied();
             let least = kept.fold(f64::INFINITY, f64::min);
-            worked.detection.events.retain(|event| event.amplitude >= least);
-            Ok(worked)
+            analysed.detection.events.retain(|event| event.amplitude >= least);
+            Ok(analysed)
         })?;
         match rates {
             Some(rates) => rates.finish(context)?,
@@ -291,7 +291,7 @@ impl Preprocess {
         &self,
         quality: &Quality,
         traces: &dyn Traces,
-        work: impl Fn(usize) -> Result<Worked>,
+        work: impl Fn(usize) -> Result<AnalysedTrace>,
     ) -> Result<Outputs> {
         let recording = &quality.outcome.recording;
         let shown = match &self.example_neuron {
@@ -305,7 +305,7 @@ impl Preprocess {
             let frames = 0..traces.frames().min(example::MAX_FRAMES);
             let times_s = frames.clone().map(|frame| traces.time_s(frame)).collect();
             let trace = traces.reader()?.traces(neuron..neuron + 1, frames)?.remove(0);
-            Ok(Example { name: &traces.neurons().names[neuron], times_s, trace, worked: work(neuron)? })
+            Ok(Example { name: &traces.neurons().names[neuron], times_s, trace, analysed: work(neuron)? })
         };
         let examples: Vec<Example> = shown.into_iter().map(example).collect::<Result<_>>()?;
         let mut outputs = example::outputs(&examples, (self.method == Method::FftThreshold).then_some(self.cutoff_hz));
@@ -324,9 +324,9 @@ fn frame_s(context: &Context, traces: &dyn Traces) -> Result<f64> {
     if traces.count() == 0 {
         bail!("the input `traces` has no neurons");
     }
-    if traces.frames() < FEWEST_SAMPLES {
+    if traces.frames() < MIN_SAMPLES {
         let frames = text::count(traces.frames(), "frame");
-        bail!("the input `traces` has {frames}, and it takes {FEWEST_SAMPLES} to tell spikes from noise");
+        bail!("the input `traces` has {frames}, and it takes {MIN_SAMPLES} to tell spikes from noise");
     }
     let (measured_s, gaps) = traces.steady_frame_s().map_or_else(|| frame_and_gaps(&traces.times_s()), |own| (own, 0));
     if gaps > 0 {

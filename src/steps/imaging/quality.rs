@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::kind::{Context, Output};
 use crate::neuro::detection::amplitudes::typical_large;
-use crate::neuro::detection::outcome::{Condition, Correction, Finding, Outcome};
+use crate::neuro::detection::outcome::{Condition, Correction, Measurements, Outcome};
 use crate::neuro::recording::Train;
 use crate::table::{Column, Table};
 use crate::text;
@@ -29,41 +29,41 @@ pub struct Quality<'a> {
 
 impl Quality<'_> {
     pub fn table(&self) -> Table {
-        let Outcome { recording, surveys, .. } = self.outcome;
-        let found = |value: fn(&Finding) -> Option<f64>| {
-            Column::floats(surveys.iter().map(|survey| survey.finding().and_then(value)))
+        let Outcome { recording, qualities, .. } = self.outcome;
+        let found = |value: fn(&Measurements) -> Option<f64>| {
+            Column::floats(qualities.iter().map(|trace_quality| trace_quality.measurements().and_then(value)))
         };
         Table::new()
             .with("neuron", Column::texts(&recording.neurons.names))
             .with("spikes", Column::counts(recording.trains.iter().map(|train| train.times_s.len())))
-            .with("noise", found(|finding| Some(finding.noise)))
-            .with("decay_s", found(|finding| finding.decay_s))
-            .with("missing_frames", Column::counts(surveys.iter().map(|survey| survey.missing_frames)))
-            .with("bleaching", found(|finding| finding.bleaching))
-            .with("usable", Column::bools(surveys.iter().map(|survey| survey.finding().is_some())))
+            .with("noise", found(|measurements| Some(measurements.noise)))
+            .with("decay_s", found(|measurements| measurements.decay_s))
+            .with("missing_frames", Column::counts(qualities.iter().map(|trace_quality| trace_quality.missing_frames)))
+            .with("bleaching", found(|measurements| measurements.bleaching))
+            .with("usable", Column::bools(qualities.iter().map(|trace_quality| trace_quality.measurements().is_some())))
     }
 
     /// Warns of flat, incomplete, bleaching and duplicated traces. `frames` is the length of a trace, and `if_faint` is
     /// advice to append to the warning about traces without a spike.
     pub fn warn_of_traces(&self, frames: usize, if_faint: &str) {
-        let Outcome { surveys, correction, .. } = self.outcome;
-        self.warn("flat traces give no spikes", |neuron| matches!(surveys[neuron].condition, Condition::Flat));
+        let Outcome { qualities, correction, .. } = self.outcome;
+        self.warn("flat traces give no spikes", |neuron| matches!(qualities[neuron].condition, Condition::Flat));
         self.warn("traces with nearly every frame missing give no spikes", |neuron| {
-            matches!(surveys[neuron].condition, Condition::TooShort)
+            matches!(qualities[neuron].condition, Condition::TooShort)
         });
         self.warn("frames that are 0 in a bright trace were taken as missing", |neuron| {
-            surveys[neuron].blank_frames > 0
+            qualities[neuron].blank_frames > 0
         });
-        let most = surveys.iter().map(|survey| survey.missing_frames).max().unwrap_or(0);
+        let most = qualities.iter().map(|trace_quality| trace_quality.missing_frames).max().unwrap_or(0);
         self.warn(
             &format!("missing frames (up to {most} of {frames}) were skipped, and no spike falls in one"),
-            |neuron| surveys[neuron].missing_frames > 0,
+            |neuron| qualities[neuron].missing_frames > 0,
         );
         self.advise("no spike stands out from the noise", if_faint, |_, amplitudes| amplitudes.is_empty());
         self.advise(
             "the baseline is too near 0 for dF/F, so amplitudes are in the trace's own units",
             "",
-            |finding, _| finding.correction != *correction,
+            |measurements, _| measurements.correction != *correction,
         );
         self.warn_of_bleaching();
         let copies = self.copies();
@@ -78,7 +78,7 @@ impl Quality<'_> {
         self.advise(
             "the events may all be noise, since the trace rises no more steeply than it falls",
             "; `method = \"learned\"` tells a wandering background from spikes",
-            |finding, amplitudes| finding.is_symmetric && amplitudes.len() >= MIN_EVENTS,
+            |measurements, amplitudes| measurements.is_symmetric && amplitudes.len() >= MIN_EVENTS,
         );
         let small_share = |train: &Train| {
             let amplitudes = train.amplitudes.as_deref().unwrap_or_default();
@@ -113,16 +113,21 @@ impl Quality<'_> {
         self.advise(
             "most spikes barely pass the threshold, so others will have been missed",
             "; `lowpass_hz = 3000` lowers the noise",
-            |finding, amplitudes| {
-                let near = amplitudes.iter().filter(|&&size| size < 1.25 * threshold_sd * finding.noise).count();
+            |measurements, amplitudes| {
+                let near = amplitudes.iter().filter(|&&size| size < 1.25 * threshold_sd * measurements.noise).count();
                 2 * near > amplitudes.len() && near as f64 >= MIN_EVENTS as f64 + 3.0 * by_chance
             },
         );
     }
 
     fn warn_of_bleaching(&self) {
-        let falls = self.outcome.surveys.iter().filter_map(|survey| survey.finding()).filter(|own| bleaches(own));
-        let largest = falls.filter_map(|finding| finding.bleaching).fold(0.0, f64::max);
+        let falls = self
+            .outcome
+            .qualities
+            .iter()
+            .filter_map(|trace_quality| trace_quality.measurements())
+            .filter(|own| bleaches(own));
+        let largest = falls.filter_map(|measurements| measurements.bleaching).fold(0.0, f64::max);
         let (fall, advice) = match self.outcome.correction {
             Correction::Divide => (
                 format!("{:.0}%", 100.0 * largest),
@@ -136,7 +141,7 @@ impl Quality<'_> {
             _ => "it was corrected, but late spikes are harder to find",
         };
         let what = format!("bleaching or drift lowers the baseline by up to {fall}; {remedy}");
-        self.advise(&what, advice, |finding, _| bleaches(finding));
+        self.advise(&what, advice, |measurements, _| bleaches(measurements));
     }
 
     fn warn(&self, what: &str, applies: impl Fn(usize) -> bool) {
@@ -145,10 +150,11 @@ impl Quality<'_> {
 
     /// Warns of the usable traces for which `applies` holds, given their measurements and event amplitudes. The message
     /// is `what`, the neurons' names and `advice`.
-    fn advise(&self, what: &str, advice: &str, applies: impl Fn(&Finding, &[f64]) -> bool) {
-        let Outcome { recording, surveys, .. } = self.outcome;
+    fn advise(&self, what: &str, advice: &str, applies: impl Fn(&Measurements, &[f64]) -> bool) {
+        let Outcome { recording, qualities, .. } = self.outcome;
         let amplitudes = |neuron: usize| recording.trains[neuron].amplitudes.as_deref().unwrap_or_default();
-        let passes = |neuron: usize| surveys[neuron].finding().is_some_and(|own| applies(own, amplitudes(neuron)));
+        let passes =
+            |neuron: usize| qualities[neuron].measurements().is_some_and(|own| applies(own, amplitudes(neuron)));
         self.naming(what, passes).into_iter().for_each(|text| self.context.warn(text + advice));
     }
 
@@ -163,9 +169,9 @@ impl Quality<'_> {
     /// Gives "b is a copy of a" for each usable trace that equals an earlier one.
     fn copies(&self) -> Vec<String> {
         let mut firsts: HashMap<u64, &String> = HashMap::new();
-        let named = self.outcome.recording.neurons.names.iter().zip(&self.outcome.surveys);
-        let copies = named.filter_map(|(name, survey)| {
-            let first = *firsts.entry(survey.finding()?.fingerprint).or_insert(name);
+        let named = self.outcome.recording.neurons.names.iter().zip(&self.outcome.qualities);
+        let copies = named.filter_map(|(name, trace_quality)| {
+            let first = *firsts.entry(trace_quality.measurements()?.fingerprint).or_insert(name);
             (first != name).then(|| format!("{name} is a copy of {first}"))
         });
         copies.collect()
@@ -174,7 +180,7 @@ impl Quality<'_> {
 
 /// Whether the baseline falls enough for a warning. In a trace of arbitrary units, the fall must also exceed twice the
 /// noise.
-fn bleaches(finding: &Finding) -> bool {
-    let is_share = finding.correction == Correction::Divide;
-    finding.bleaching.is_some_and(|fall| fall > NOTABLE_BLEACHING && (is_share || fall > 2.0 * finding.noise))
+fn bleaches(measurements: &Measurements) -> bool {
+    let is_share = measurements.correction == Correction::Divide;
+    measurements.bleaching.is_some_and(|fall| fall > NOTABLE_BLEACHING && (is_share || fall > 2.0 * measurements.noise))
 }

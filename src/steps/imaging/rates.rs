@@ -10,7 +10,7 @@ use anyhow::{Context as _, Result};
 
 use crate::kind::{Context, Output};
 use crate::neuro::detection::calcium::Analysis;
-use crate::neuro::detection::outcome::Worked;
+use crate::neuro::detection::outcome::AnalysedTrace;
 use crate::steps::shared::imaging;
 use crate::table::array::{ArrayTable, Channels, Element, FileArray, FrameTimes, NumberType, Order, Place};
 use crate::table::{Column, Table};
@@ -40,8 +40,8 @@ impl<'a> Rates<'a> {
     }
 
     /// Writes one neuron's rates, which are NaN in its missing frames. Any thread may call it.
-    pub fn write(&self, neuron: usize, worked: &Worked) {
-        let rates_hz = worked.series.by_frame(&worked.detection.stages.filtered, &self.analysis.times_s);
+    pub fn write(&self, neuron: usize, analysed: &AnalysedTrace) {
+        let rates_hz = analysed.series.by_frame(&analysed.detection.stages.filtered, &self.analysis.times_s);
         let bytes = rates_hz.iter().map(|&rate_hz| (rate_hz as f32).to_le_bytes()).collect::<Vec<_>>().into_flattened();
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         if let Ok(open) = &mut *file {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use super::kernel::Row;
-use crate::neuro::detection::series::{Series, mirrored, products};
+use crate::neuro::detection::series::{Series, dot_product, mirrored};
 use crate::neuro::statistics::mean;
 
 /// Every trace is resampled to this rate.
@@ -34,7 +34,7 @@ impl Input {
         let slow: Vec<f64> = Gaussian::new(3.0).smooth_mirrored(&values).into_iter().map(f64::from).collect();
         let centre = mean(&slow);
         let deviations: Vec<f64> = slow.iter().map(|value| value - centre).collect();
-        let spread = (products(&deviations, &deviations) / slow.len() as f64).sqrt().max(1e-3);
+        let spread = (dot_product(&deviations, &deviations) / slow.len() as f64).sqrt().max(1e-3);
         let scores: Vec<f64> = deviations.iter().map(|value| value / spread).collect();
 
         let compressed = |value: f32| libm::copysignf(libm::logf(value.abs() + (1.0 + value * value).sqrt()), value);
@@ -55,14 +55,14 @@ impl Input {
 fn describe(scores: &[f64], level: f64, noise: f64, frame_s: f64) -> Row {
     let count = scores.len() as f64;
     let later = |values: &[f64], lag: usize| lag.min(values.len());
-    let lagged = |first: &[f64], second: &[f64], lag: usize| products(first, &second[later(second, lag)..]) / count;
+    let lagged = |first: &[f64], second: &[f64], lag: usize| dot_product(first, &second[later(second, lag)..]) / count;
     let squares: Vec<f64> = scores.iter().map(|score| score * score).collect();
     // Transients rise faster than they fall, and no kind of noise does.
     let asymmetry = |lag: usize| {
         let rises: Vec<f64> = scores.iter().zip(&scores[later(scores, lag)..]).map(|(now, then)| then - now).collect();
         let squares: Vec<f64> = rises.iter().map(|rise| rise * rise).collect();
-        let variance = (products(&rises, &rises) / count).max(1e-12);
-        libm::asinh(products(&squares, &rises) / count / (variance * variance.sqrt()))
+        let variance = (dot_product(&rises, &rises) / count).max(1e-12);
+        libm::asinh(dot_product(&squares, &rises) / count / (variance * variance.sqrt()))
     };
     let rate = 1.0 / frame_s / RATE_HZ;
     let numbers = [

@@ -10,14 +10,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 
-use super::outcome::{Condition, Correction, FEWEST_SAMPLES, Finding, Outcome, Survey, Worked, fingerprint};
+use super::outcome::{
+    AnalysedTrace, Condition, Correction, MIN_SAMPLES, Measurements, Outcome, TraceQuality, fingerprint,
+};
 use super::series::{Series, stretches};
 use super::{Detection, Event, Stages};
 use crate::neuro::recording::{Imaging, Neurons, Train};
 use crate::neuro::statistics::median;
 use crate::neuro::traces::{Frame, LANES, Traces};
 use filter::{Block, Filter};
-use noise::{Brackets, Histograms, LEAST_NOISE};
+use noise::{Brackets, Histograms, MIN_NOISE};
 use sieve::{Excursion, Picked, Sieve};
 
 /// The first frames of this many blocks give the histograms their width.
@@ -76,8 +78,8 @@ impl Crossings {
     }
 
     /// The stages of the first `frames` of one channel, in which `outcome` has the spikes.
-    pub fn work(&self, traces: &dyn Traces, outcome: &Outcome, channel: usize, frames: usize) -> Result<Worked> {
-        let Some(finding) = outcome.surveys[channel].finding() else { return Ok(Worked::default()) };
+    pub fn work(&self, traces: &dyn Traces, outcome: &Outcome, channel: usize, frames: usize) -> Result<AnalysedTrace> {
+        let Some(measurements) = outcome.qualities[channel].measurements() else { return Ok(AnalysedTrace::default()) };
         let filter = self.filter();
         let series = self.series(traces, channel, traces.frames().min(frames + filter.settling_frames))?;
         let (mut filtered, mut buffer) = (Vec::new(), Vec::new());
@@ -90,10 +92,10 @@ impl Crossings {
             Some(Event::at(series.times_s.binary_search_by(|other| other.total_cmp(time_s)).ok()?, amplitude))
         };
         let events = times_s.iter().zip(amplitudes.iter().flatten()).map_while(event).collect();
-        let threshold = Some(self.sign * (self.threshold_sd * finding.noise));
+        let threshold = Some(self.sign * (self.threshold_sd * measurements.noise));
         let detection =
             Detection { events, stages: Stages { filtered, threshold, ..Stages::default() }, ..Detection::default() };
-        Ok(Worked { series, baseline: Vec::new(), detection })
+        Ok(AnalysedTrace { series, baseline: Vec::new(), detection })
     }
 
     fn filter(&self) -> Filter {
@@ -107,21 +109,25 @@ impl Crossings {
     }
 
     /// A channel with missing samples has stretches of its own, so it is read whole and analysed alone.
-    fn detect_around_holes(&self, traces: &dyn Traces, channel: usize) -> Result<(Train, Survey)> {
+    fn detect_around_holes(&self, traces: &dyn Traces, channel: usize) -> Result<(Train, TraceQuality)> {
         let Series { times_s, values, .. } = self.series(traces, channel, traces.frames())?;
         let missing_frames = traces.frames() - values.len();
-        if values.len() < FEWEST_SAMPLES {
-            let survey = Survey { missing_frames, blank_frames: 0, condition: Condition::TooShort };
-            return Ok((Train::new(Vec::new(), Some(Vec::new())), survey));
+        if values.len() < MIN_SAMPLES {
+            let trace_quality = TraceQuality { missing_frames, blank_frames: 0, condition: Condition::TooShort };
+            return Ok((Train::new(Vec::new(), Some(Vec::new())), trace_quality));
         }
         let alone = Imaging { neurons: Neurons::numbered(1), clock: traces.clock(), times_s, traces: vec![values] };
-        let (train, survey) = (self.detect(&alone, &|_| ())?.remove(0))
+        let (train, trace_quality) = (self.detect(&alone, &|_| ())?.remove(0))
             .with_context(|| format!("the values of `{}` are too large to filter", traces.neurons().names[channel]))?;
-        Ok((train, Survey { missing_frames, ..survey }))
+        Ok((train, TraceQuality { missing_frames, ..trace_quality }))
     }
 
     /// The result for each channel that has no missing sample.
-    fn detect(&self, traces: &dyn Traces, progress: &(dyn Fn(f64) + Sync)) -> Result<Vec<Option<(Train, Survey)>>> {
+    fn detect(
+        &self,
+        traces: &dyn Traces,
+        progress: &(dyn Fn(f64) + Sync),
+    ) -> Result<Vec<Option<(Train, TraceQuality)>>> {
         let (filter, frames) = (self.filter(), traces.frames());
         let stretches = match traces.steady_frame_s() {
             Some(_) => std::iter::once(0..frames).collect(),
@@ -143,7 +149,7 @@ impl Crossings {
     }
 
     /// Turns what each thread has picked from a channel into its spikes.
-    fn finish(&self, scan: &Scan, brackets: &Brackets, of_threads: Vec<Picked>) -> (Train, Survey) {
+    fn finish(&self, scan: &Scan, brackets: &Brackets, of_threads: Vec<Picked>) -> (Train, TraceQuality) {
         let Picked { mut samples, mut excursions } = Picked::default();
         for picked in of_threads {
             samples.append(picked.samples);
@@ -160,10 +166,16 @@ impl Crossings {
         let tips = excursions.iter().map(|excursion| (scan.traces.time_s(excursion.tip), excursion.amplitude));
         let (times_s, amplitudes) = self.spikes(tips.collect(), self.threshold_sd * noise).into_iter().unzip();
 
-        let finding =
-            Finding { noise, fingerprint: fingerprint(&[centre, noise, brackets.largest]), ..Finding::default() };
-        let condition = if brackets.largest > 0.0 { Condition::Usable(finding) } else { Condition::Flat };
-        (Train { times_s, amplitudes: Some(amplitudes) }, Survey { missing_frames: 0, blank_frames: 0, condition })
+        let measurements = Measurements {
+            noise,
+            fingerprint: fingerprint(&[centre, noise, brackets.largest]),
+            ..Measurements::default()
+        };
+        let condition = if brackets.largest > 0.0 { Condition::Usable(measurements) } else { Condition::Flat };
+        (
+            Train { times_s, amplitudes: Some(amplitudes) },
+            TraceQuality { missing_frames: 0, blank_frames: 0, condition },
+        )
     }
 
     /// The spikes among the `tips`, each a time and an amplitude. Of two within the dead time, the larger is the spike.
@@ -226,7 +238,7 @@ impl Scan<'_> {
             let mut sizes: Vec<f64> =
                 of_threads.iter().flat_map(|kept| &kept[channel]).copied().map(f64::from).collect();
             let largest = sizes.iter().copied().fold(0.0, f64::max);
-            (2.5 * median(&mut sizes)).max(LEAST_NOISE * largest)
+            (2.5 * median(&mut sizes)).max(MIN_NOISE * largest)
         };
         Ok((0..self.traces.count()).into_par_iter().map(reach).collect())
     }

@@ -12,7 +12,7 @@ use crate::neuro::traces::{Frame, LANES};
 
 /// In a channel that is constant most of the time, the filter's rounding errors are no measure of noise. So the noise
 /// is at least this share of the largest value.
-pub const LEAST_NOISE: f64 = 1e-4;
+pub const MIN_NOISE: f64 = 1e-4;
 /// Brackets are widened by this share of a bin, against rounding at the bins' edges.
 const SLACK: f64 = 0.01;
 
@@ -152,7 +152,7 @@ impl Brackets {
     }
 
     fn noise_of(&self, deviation: f64) -> f64 {
-        (SD_PER_MAD * deviation).max(LEAST_NOISE * self.largest)
+        (SD_PER_MAD * deviation).max(MIN_NOISE * self.largest)
     }
 }
 
