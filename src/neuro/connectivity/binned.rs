@@ -5,8 +5,8 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 
 use super::frames::FrameSet;
+use super::offsets::Offsets;
 use crate::neuro::intervals::Interval;
-use crate::neuro::random::Stream;
 use crate::neuro::recording::{Bins, Raster, Recording};
 
 /// Each gap in the recording becomes this many empty frames, which is more than the longest lag of any method. The
@@ -56,11 +56,11 @@ impl Binned {
         self.with_counts(neurons.iter().map(|&neuron| self.raster.counts[neuron].clone()).collect())
     }
 
-    /// Shifts each train circularly within each interval, by its own random number of frames.
-    pub fn shifted(&self, stream: Stream) -> Self {
+    /// Shifts each train circularly within each interval, by its own number of frames.
+    pub fn shifted(&self, offsets: Offsets) -> Self {
         let shift = |(neuron, counts): (usize, &Vec<(u32, u32)>)| {
             let moved =
-                |&(frame, count): &(u32, u32)| (self.shifted_frame(stream, neuron, frame as usize) as u32, count);
+                |&(frame, count): &(u32, u32)| (self.shifted_frame(offsets, neuron, frame as usize) as u32, count);
             let mut counts: Vec<(u32, u32)> = counts.iter().map(moved).collect();
             counts.sort_by_key(|&(frame, _)| frame);
             counts
@@ -69,10 +69,10 @@ impl Binned {
     }
 
     /// The frame to which the circular shift of [`Self::shifted`] moves one recorded frame of a neuron.
-    pub fn shifted_frame(&self, stream: Stream, neuron: usize, frame: usize) -> usize {
+    pub fn shifted_frame(&self, offsets: Offsets, neuron: usize, frame: usize) -> usize {
         let interval = self.recorded.range_of(frame);
         let range = &self.recorded.ranges()[interval];
-        let offset = stream.below((interval * self.raster.counts.len() + neuron) as u64, range.len());
+        let offset = offsets(interval, neuron, range.len());
         range.start + (frame - range.start + offset) % range.len()
     }
 

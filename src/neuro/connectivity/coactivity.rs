@@ -9,7 +9,7 @@ use super::binned::Binned;
 use super::chance::{BlockMoments, NullSpread};
 use super::shifting::Ticks;
 use super::square::Square;
-use super::{Estimator, Method, Progress, surrogates, tiling};
+use super::{Estimator, Method, Progress, offsets, surrogates, tiling};
 use crate::neuro::random::Stream;
 use crate::neuro::recording::{Neurons, Recording};
 
@@ -81,12 +81,14 @@ impl Coactivity<'_> {
     fn surrogates(&self) -> Surrogates<'_> {
         match &self.spikes {
             Spikes::Frames(binned) => Box::new(|stream| {
-                self.estimator.frame_weights(&binned.shifted(stream).raster, &binned.recorded, &|_| {})
+                let offsets = offsets::spaced(stream, binned.recorded.ranges().len(), binned.raster.counts.len());
+                self.estimator.frame_weights(&binned.shifted(&offsets).raster, &binned.recorded, &|_| {})
             }),
             Spikes::Times(recording) => {
                 let ticks = Ticks::new(recording);
                 Box::new(move |stream| {
-                    Ok(tiling::coefficients(&ticks.shifted(recording, stream), self.estimator.window_s()))
+                    let offsets = offsets::spaced(stream, recording.intervals().len(), recording.trains.len());
+                    Ok(tiling::coefficients(&ticks.shifted(recording, &offsets), self.estimator.window_s()))
                 })
             }
         }

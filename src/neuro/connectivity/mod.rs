@@ -10,6 +10,7 @@ pub mod fast_bursts;
 pub mod frames;
 pub mod imaging;
 mod links;
+mod offsets;
 mod partial;
 pub mod paths;
 pub mod scores;

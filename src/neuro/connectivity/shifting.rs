@@ -3,7 +3,7 @@
 //! Spike times that lie on a grid of frames coincide far more often than continuous times do. A shift by an arbitrary
 //! amount would take them off the grid, and every pair of an imaged recording would then beat its surrogates.
 
-use crate::neuro::random::Stream;
+use super::offsets::Offsets;
 use crate::neuro::recording::{Recording, Train};
 
 /// Times that differ by less than this are taken as the same tick.
@@ -39,14 +39,14 @@ impl Ticks {
         Self { known: known.collect() }
     }
 
-    /// Shifts each train of `recording` circularly within each interval, by its own random number of ticks.
-    pub fn shifted(&self, recording: &Recording, stream: Stream) -> Recording {
+    /// Shifts each train of `recording` circularly within each interval, by its own number of ticks.
+    pub fn shifted(&self, recording: &Recording, offsets: Offsets) -> Recording {
         let shift = |neuron: usize| {
             let mut times_s = Vec::with_capacity(recording.trains[neuron].times_s.len());
             for (interval, (own, known)) in recording.times_by_interval(neuron).zip(&self.known).enumerate() {
                 let (without_stop, stop) = (&known[..known.len() - 1], known[known.len() - 1]);
                 let length = stop.1.max(without_stop[without_stop.len() - 1].1 + 1);
-                let offset = stream.child(interval as u64).below(neuron as u64, length as usize) as u64;
+                let offset = offsets(interval, neuron, length as usize) as u64;
                 times_s.extend(own.iter().map(|&time_s| {
                     let tick = known[known.partition_point(|other| other.0 < time_s)].1;
                     time_of((tick + offset) % length, without_stop, stop)

@@ -49,9 +49,10 @@ impl Validation<'_> {
 
     /// The results of each fold after every train has been shifted circularly by its own random number of frames.
     pub fn shuffled(&self, stream: Stream, progress: Progress) -> Result<Vec<Fold>> {
-        let binned = self.binned.shifted(stream);
+        let offsets = &super::offsets::independent(stream, self.binned.raster.counts.len());
+        let binned = self.binned.shifted(offsets);
         let recording = matches!(self.estimator.method, Method::Correlogram | Method::Sttc)
-            .then(|| self.move_spikes(|neuron, frame| Some(self.binned.shifted_frame(stream, neuron, frame))));
+            .then(|| self.move_spikes(|neuron, frame| Some(self.binned.shifted_frame(offsets, neuron, frame))));
         let shifted = Validation { binned: &binned, recording: recording.as_ref().unwrap_or(self.recording), ..*self };
         shifted.each_fold(|fold, sides| shifted.score(fold, sides), progress)
     }

@@ -56,6 +56,22 @@ fn two_neurons_are_enough_for_a_link() {
 }
 
 #[test]
+fn a_few_neurons_that_share_long_bursts_are_all_linked() {
+    let mut draws = Draws(4);
+    let mut trains = draws.trains(5, 0.5, 100.0);
+    for onset_s in draws.train(0.3, 99.0) {
+        for (_, times_s) in &mut trains {
+            times_s.extend(draws.train(40.0, 1.0).into_iter().map(|time_s| onset_s + time_s));
+        }
+    }
+    let step = "kind = 'reconstruct'\nrecording = 'spikes'\nmethod = 'pearson'\nbin_ms = 100\nsurrogates = 100";
+    let project = project_with(&trains, &format!("[steps.network]\n{step}"));
+    project.run();
+    let q_values = project.table("network.edges").numbers("q_value");
+    assert!(q_values.len() == 20 && q_values.iter().all(|&q_value| q_value < 1e-3), "{q_values:?}");
+}
+
+#[test]
 fn spike_times_on_a_coarse_grid_are_not_taken_for_synchrony() {
     let mut trains = Draws(3).trains(8, 1.0, 300.0);
     trains.iter_mut().flat_map(|(_, times_s)| times_s).for_each(|time_s| *time_s = (*time_s * 3.0).floor() / 3.0);
