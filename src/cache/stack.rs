@@ -14,7 +14,7 @@ use crate::table::{self, Cell, Table};
 
 /// A block holds about this many values, but no fewer rows than a reader of Parquet can work with.
 const BLOCK_VALUES: usize = 1 << 21;
-const FEWEST_BLOCK_ROWS: usize = 2048;
+const MIN_BLOCK_ROWS: usize = 2048;
 
 /// Tables that are stacked along some axes.
 pub struct Stack<'a> {
@@ -115,7 +115,7 @@ impl<'a> Stack<'a> {
         let empty = |(labels, part): &(Vec<Value>, Part)| Ok((labels.clone(), part.load(0..0)?));
         let empties: Vec<(Vec<Value>, Table)> = self.parts.iter().map(empty).collect::<Result<_>>()?;
         let columns = table::stack(self.axes, empties.clone()).names().count();
-        let length = (BLOCK_VALUES / columns).max(FEWEST_BLOCK_ROWS);
+        let length = (BLOCK_VALUES / columns).max(MIN_BLOCK_ROWS);
         for (number, (_, part)) in self.parts.iter().enumerate() {
             let taken = (0..part.rows()).step_by(length).try_for_each(|first| {
                 let mut parts = empties.clone();

@@ -77,8 +77,10 @@ pub fn compare(first: &Path, second: &Path, max_cells: usize) -> Result<Differen
 
     let program_differs = old.record.fingerprint != new.record.fingerprint;
     let is_published = |output: &String| {
-        let starts = [format!("tables/{output}."), format!("files/{output}."), format!("files/{output}/")];
-        new_tables.keys().chain(new_files.keys()).any(|name| starts.iter().any(|start| name.starts_with(start)))
+        new_tables.keys().chain(new_files.keys()).filter_map(|path| path.split('/').nth(1)).any(|name| {
+            let (step, rest) = published::step_and_rest(name);
+            output.split_once('.') == rest.split('.').next().map(|own| (step, own))
+        })
     };
     // Another build may store equal results as other bytes.
     let mut unpublished = if program_differs { BTreeSet::new() } else { causes::changed_outputs(&old, &new) };

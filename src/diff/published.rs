@@ -62,6 +62,13 @@ pub fn table_name(path: &str) -> Option<&str> {
     path.strip_prefix("tables/")?.strip_suffix(".parquet")
 }
 
+/// Splits a published name into its step and what follows the first dot. It drops the hash that a step's name gains where
+/// some system could not store it, as in `con~1143da.table`.
+pub fn step_and_rest(name: &str) -> (&str, &str) {
+    let (stem, rest) = name.split_once('.').unwrap_or((name, ""));
+    (stem.split_once('~').map_or(stem, |(step, _)| step), rest)
+}
+
 impl PublishedRun {
     pub fn read(folder: &Path) -> Result<Self, UsageError> {
         #[derive(Deserialize)]
@@ -114,7 +121,7 @@ impl PublishedRun {
 
     /// The axes along which the rows of a published table are stacked.
     pub fn axes(&self, table: &str) -> Vec<&str> {
-        let job = self.record.jobs.iter().find(|job| table.split('.').next() == Some(&job.step));
+        let job = self.record.jobs.iter().find(|job| step_and_rest(table).0 == job.step);
         job.into_iter().flat_map(|job| job.sweep.keys()).map(String::as_str).collect()
     }
 }

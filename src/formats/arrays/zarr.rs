@@ -13,6 +13,7 @@ use super::array::{Array, Attributes, product};
 use super::node::{Group, MAX_DEPTH, Node};
 use super::{dtype, hdf5};
 use crate::formats::log::{Log, MemoryClaims};
+use crate::table::array::{Element, NumberType};
 use crate::text;
 
 /// A chunk may be larger than its array. One that also exceeds this size is taken for damage.
@@ -232,7 +233,7 @@ fn fill(code: &str, value: &Value) -> Result<Vec<u8>> {
     let mut bytes = match (code.get(1..2), size) {
         (Some("f"), 8) => number.to_le_bytes().into(),
         (Some("f"), 4) => (number as f32).to_le_bytes().into(),
-        (Some("f"), 2) => vec![0, if number == 0.0 { 0 } else { 0x7E }],
+        (Some("f"), 2) => nearest_half(number).into(),
         (Some("i" | "u" | "b"), 1..=8) => (number as i128).to_le_bytes()[..size].into(),
         (Some("S"), 1..) => vec![0; size],
         (Some("U"), 1..) => vec![0; 4 * size],
@@ -242,4 +243,14 @@ fn fill(code: &str, value: &Value) -> Result<Vec<u8>> {
         bytes.reverse();
     }
     Ok(bytes)
+}
+
+/// The little-endian bytes of the half-precision float that is nearest to a number. There are few enough to try all.
+fn nearest_half(number: f64) -> [u8; 2] {
+    let all: Vec<[u8; 2]> = (0..=u16::MAX).map(u16::to_le_bytes).collect();
+    let values = Element { kind: NumberType::Float16, is_big_endian: false }.decode(all.as_flattened());
+    let error = |value: f64| {
+        if value == number || value.is_nan() && number.is_nan() { 0.0 } else { (value - number).abs().min(f64::MAX) }
+    };
+    all.into_iter().zip(values).min_by(|a, b| error(a.1).total_cmp(&error(b.1))).map_or([0; 2], |(bytes, _)| bytes)
 }

@@ -29,6 +29,7 @@ pub struct Tests {
     subject: Subject,
     method: Option<String>,
     unit: Option<String>,
+    is_paired: bool,
     /// Whether any test has been marked on the figure so far.
     is_shown: Flag<bool>,
 }
@@ -84,6 +85,7 @@ impl Tests {
             subject,
             method: parameter("method"),
             unit: parameter("unit"),
+            is_paired: step.parameters.get("paired").is_some_and(|paired| paired == true),
             is_shown: false.into(),
         }))
     }
@@ -158,6 +160,9 @@ impl Tests {
                 format!("the tests are of `{}` against `{}`, which the figure does not show", tested[1], tested[0]);
             return Err(Mistake::new("tests", message));
         }
+        if self.unit.is_none() && table.get("source").and(table.get("target")).is_some() {
+            data.note("Pairs that share a neuron are not independent, so p claims too much.".to_owned());
+        }
         let (own_keys, test_keys) = self.shared_columns(table);
         let spots = spots_by_key(table, &own_keys, spot);
         let mut fits = Vec::new();
@@ -182,11 +187,13 @@ impl Tests {
     /// Says in the caption what the marks mean, or that there are none.
     pub fn explain(&self, data: &Data) {
         let method = self.method.as_deref().map(|method| format!("`{method}` ")).unwrap_or_default();
-        let unit = self.unit.as_deref().map(|unit| format!(" on the mean of each `{unit}`")).unwrap_or_default();
+        let unit =
+            self.unit.as_deref().map(|unit| format!(" with one mean for each value of `{unit}`")).unwrap_or_default();
+        let paired = if self.is_paired { "paired " } else { "" };
         data.note(match self.subject {
             _ if !self.is_shown.get() => "No test is shown for these rows.".to_owned(),
             Subject::Groups(_) => format!(
-                "Marks are from a {method}test{unit}, corrected for false discoveries: *** q < 0.001, ** q < 0.01, \
+                "Marks are from a {paired}{method}test{unit}, corrected for false discoveries: *** q < 0.001, ** q < 0.01, \
                  * q < 0.05, and ns otherwise."
             ),
             Subject::Correlation(_) => format!("Lines are least-squares fits, and r is the {method}correlation{unit}."),

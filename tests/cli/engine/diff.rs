@@ -37,6 +37,15 @@ fn a_name_is_one_folder_beside_the_usual_report() {
 }
 
 #[test]
+fn a_table_with_a_marked_name_counts_as_published() {
+    let project = Project::new("[steps.con]\nkind = 'read-table'\npath = 'in.csv'");
+    publish(project.write("in.csv", "v\n1\n"), "a", &[]);
+    publish(project.write("in.csv", "v\n2\n"), "b", &[]);
+    let found = diff(&project, &["--json"]).exits(1).json();
+    assert_eq!((found["tables"].as_array().unwrap().len(), &found["unpublished"]), (1, &json!([])), "{found}");
+}
+
+#[test]
 fn it_names_the_parameter_and_the_jobs_that_changed() {
     let project = Project::new(CIRCUITS);
     publish(&project, "a", &[]);

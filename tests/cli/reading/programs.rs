@@ -197,3 +197,16 @@ fn a_known_format_that_is_not_read_is_named_with_what_to_export() {
         assert!(!fails(&reading("traces", content, "")).says(advice).stderr.contains("raw"));
     }
 }
+
+#[test]
+fn a_zarr_chunk_without_a_file_holds_the_fill_value() {
+    for (dtype, fill, expected) in [("<f2", "1.5", "1.5"), (">f2", "-2", "-2"), ("<f4", "0.25", "0.25")] {
+        let project = crate::project::Project::new(&super::step("traces", "data.zarr".as_ref(), "rate_hz = 1"));
+        let array = format!(
+            r#"{{"zarr_format": 2, "shape": [2], "chunks": [2], "dtype": "{dtype}", "fill_value": {fill},
+                "order": "C", "compressor": null, "filters": null}}"#
+        );
+        project.write("data.zarr/.zarray", array);
+        assert_eq!(super::whole(&project, "traces"), format!("0 {expected}, 1 {expected}"));
+    }
+}

@@ -86,6 +86,16 @@ fn a_test_is_marked_between_the_groups_that_it_compared() {
 }
 
 #[test]
+fn the_caption_says_that_a_test_is_paired() {
+    let data = csv("cell,group,rate", 12, |row| format!("c{},{},{}", row % 6, ["before", "after"][row / 6], row * row));
+    let project = project(&data, &["figure = 'bar'; x = 'group'; y = 'rate'; tests = 'effect'"]);
+    let step = "[steps.effect]\nkind = 'compare-groups'\ntable = 'data.table'\ncolumns = ['rate']\ngroup = 'group'\nunit = 'cell'\npaired = true\n";
+    project.write("x.toml", project.read("x.toml") + step).run();
+    let report = project.read("reports/x/report.md");
+    assert!(report.contains("from a paired ") && report.contains("one mean for each value of `cell`"), "{report}");
+}
+
+#[test]
 fn responses_to_an_event_can_be_read_at_a_column_width() {
     let project = Project::new(
         r#"

@@ -49,7 +49,7 @@ impl Population {
 
     /// The activity without a neuron's `own` spikes. The faster term also leaves out the trains of some `others`.
     pub fn without(&self, own: &[usize], others: &[&[usize]]) -> Surround<'_> {
-        const LEAST_COVERAGE: f32 = 0.01;
+        const MIN_COVERAGE: f32 = 0.01;
         let relative = std::array::from_fn(|term| {
             let trains = [&[own][..], if term == 0 { others } else { &[] }].concat();
             let spikes = self.spikes - trains.iter().map(|train| train.len()).sum::<usize>();
@@ -57,7 +57,7 @@ impl Population {
             trains.iter().for_each(|train| add_smoothed(&mut sums, train, WIDTHS[term], -1.0));
             let mean = spikes as f32 / self.recorded_bins().div_ceil(STRIDE) as f32;
             for (sum, coverage) in sums.iter_mut().zip(&self.coverage[term]) {
-                *sum = if spikes == 0 { 1.0 } else { sum.max(0.0) / (mean * coverage.max(LEAST_COVERAGE)) };
+                *sum = if spikes == 0 { 1.0 } else { sum.max(0.0) / (mean * coverage.max(MIN_COVERAGE)) };
             }
             sums
         });

@@ -14,7 +14,7 @@ const FIRST_SYNAPSE: usize = FIRST_HISTORY + HISTORY.len();
 /// The standard deviation of the prior on every coefficient, which keeps it finite if an effect never fails.
 const PRIOR_SD: f64 = 10.0;
 /// The z-score below which a synapse leaves the model.
-const LEAST_SCORE: f64 = 2.0;
+const MIN_SCORE: f64 = 2.0;
 /// A recording of up to this many bins is fitted on all of them.
 const FEW_BINS: usize = 30_000;
 
@@ -196,7 +196,7 @@ fn needed_terms(optimum: &Optimum) -> (Vec<usize>, DVector<f64>) {
         let scores = kept[FIRST_SYNAPSE..]
             .iter()
             .map(|&term| (term, coefficients[term].abs() / covariance[(term, term)].sqrt()));
-        let Some((weakest, _)) = scores.filter(|&(_, score)| score < LEAST_SCORE).min_by(|a, b| a.1.total_cmp(&b.1))
+        let Some((weakest, _)) = scores.filter(|&(_, score)| score < MIN_SCORE).min_by(|a, b| a.1.total_cmp(&b.1))
         else {
             return (kept.clone(), coefficients.select_rows(&kept));
         };
