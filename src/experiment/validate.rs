@@ -34,7 +34,8 @@ pub fn validate(value: &Value, schema: &Value, place: &KeyPath, mistakes: &mut M
     if value.is_null() || is_stand_in(value) {
         return value.clone();
     }
-    let value = &whole_if_possible(value);
+    let whole = as_integer(value);
+    let value = whole.as_ref().unwrap_or(value);
     if let Some(choices) = schema::choices(schema) {
         if !choices.iter().any(|(choice, _)| *choice == value) {
             let names = choices.iter().filter_map(|(choice, _)| choice.as_str());
@@ -131,11 +132,10 @@ pub fn shown(value: &Value) -> String {
     }
 }
 
-fn whole_if_possible(value: &Value) -> Value {
-    match value.as_f64() {
-        Some(number) if value.is_f64() && number.fract() == 0.0 && number.abs() < 9e15 => (number as i64).into(),
-        _ => value.clone(),
-    }
+/// The integer that a float such as `3.0` stands for.
+fn as_integer(value: &Value) -> Option<Value> {
+    let number = value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 9e15)?;
+    Some((number as i64).into())
 }
 
 pub fn has_type(value: &Value, schema: &Value) -> bool {

@@ -151,6 +151,10 @@ impl Recording {
         self.trains.iter().map(|train| train.times_s.len()).sum()
     }
 
+    pub fn first_spike_s(&self) -> Option<f64> {
+        self.trains.iter().filter_map(|train| train.times_s.first().copied()).reduce(f64::min)
+    }
+
     pub fn last_spike_s(&self) -> Option<f64> {
         self.trains.iter().filter_map(|train| train.times_s.last().copied()).reduce(f64::max)
     }

@@ -1,6 +1,8 @@
 //! Every call that differs between operating systems. Each system has a file with the same functions.
 
 #[cfg(target_os = "linux")]
+mod huge_pages;
+#[cfg(target_os = "linux")]
 mod linux;
 #[cfg(unix)]
 mod unix;

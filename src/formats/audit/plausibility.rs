@@ -186,11 +186,11 @@ struct Trend {
 impl Trend {
     fn extend(&mut self, values: &[f64]) {
         for &value in values.iter().filter(|value| !value.is_nan()) {
-            match self.last.replace(value) {
-                Some(last) if value > last => self.rises += 1,
-                Some(last) if value < last => self.falls += 1,
-                Some(_) => self.stays += 1,
-                None => {}
+            if let Some(last) = self.last.replace(value) {
+                // In noise, a branch on the direction would be mispredicted at every second step.
+                self.rises += usize::from(value > last);
+                self.falls += usize::from(value < last);
+                self.stays += usize::from(value == last);
             }
         }
     }

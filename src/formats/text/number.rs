@@ -95,7 +95,8 @@ pub fn decimal(text: &str) -> Option<f64> {
 }
 
 pub fn is_whole(value: f64) -> bool {
-    value.fract() == 0.0
+    // `fract` is a function call on processors that cannot be assumed to round, and this runs for every spike of a file.
+    value as i64 as f64 == value || (value.is_finite() && value.abs() > 1e18)
 }
 
 #[cfg(test)]

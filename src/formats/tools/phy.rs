@@ -5,6 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, bail};
+use rayon::prelude::*;
 
 use crate::formats::arrays::matrix::Matrix;
 use crate::formats::arrays::npy;
@@ -51,22 +52,59 @@ pub fn read(folder: &Path, request: &Request, log: &dyn Log) -> Result<Spikes> {
     }
     let rate_hz = timing::rate_hz(sample_rate(folder).context("`params.py`")?, request, log)?;
 
-    let mut members: BTreeMap<i64, Vec<usize>> = BTreeMap::new();
-    clusters.iter().enumerate().for_each(|(spike, &cluster)| members.entry(cluster as i64).or_default().push(spike));
+    let mut members = Members::new(clusters);
     let by_cluster = labels(folder, log)?;
     let label = |cluster: &i64| by_cluster.get(&cluster.to_string()).map_or(UNSORTED, String::as_str);
-    let kept = curation::by_label(&members.keys().map(label).collect::<Vec<_>>(), &[NOISE], "cluster", request, log)?;
+    let kept =
+        curation::by_label(&members.groups.keys().map(label).collect::<Vec<_>>(), &[NOISE], "cluster", request, log)?;
     let mut places = 0..;
-    members.retain(|_, _| places.next().is_some_and(|place| kept.binary_search(&place).is_ok()));
-    let mut neurons = Neurons::named(members.keys().map(i64::to_string).collect());
-    if let Some(found) =
-        spike_positions(folder, &members, samples.len(), log).or_else(|| channel_positions(folder, &neurons, log))
-    {
+    members.groups.retain(|_, _| places.next().is_some_and(|place| kept.binary_search(&place).is_ok()));
+    let mut neurons = Neurons::named(members.groups.keys().map(i64::to_string).collect());
+    if let Some(found) = spike_positions(folder, &members, log).or_else(|| channel_positions(folder, &neurons, log)) {
         neurons.positions = found;
     }
-    let train = |spikes: &Vec<usize>| Train::new(spikes.iter().map(|&spike| samples[spike] / rate_hz).collect(), None);
-    let trains = members.values().map(train).collect();
+    let train = |samples: Vec<f64>| Train::new(samples.into_iter().map(|sample| sample / rate_hz).collect(), None);
+    let trains = members.split(&samples).into_par_iter().map(train).collect();
     Ok(Spikes::listed(Recording::new(neurons, Clock::default(), trains)))
+}
+
+/// Which spikes belong to which cluster. Each cluster has a group, and groups are numbered in order of appearance.
+struct Members {
+    /// The group of each cluster that is read.
+    groups: BTreeMap<i64, u32>,
+    of_spikes: Vec<u32>,
+    /// The number of spikes in each group.
+    sizes: Vec<usize>,
+}
+
+impl Members {
+    fn new(clusters: Vec<f64>) -> Self {
+        /// Recent clusters are remembered by their lowest bits, which spares nearly every spike a search of the tree.
+        const REMEMBERED: usize = 4096;
+        let (mut groups, mut sizes, mut recent) = (BTreeMap::new(), Vec::new(), vec![None; REMEMBERED]);
+        let group_of = |&cluster: &f64| {
+            let cluster = cluster as i64;
+            let group = match &mut recent[cluster as usize % REMEMBERED] {
+                Some((known, group)) if *known == cluster => *group,
+                slot => {
+                    let group = *groups.entry(cluster).or_insert(sizes.len() as u32);
+                    sizes.resize(groups.len(), 0);
+                    slot.insert((cluster, group)).1
+                }
+            };
+            sizes[group as usize] += 1;
+            group
+        };
+        let of_spikes = clusters.iter().map(group_of).collect();
+        Self { groups, of_spikes, sizes }
+    }
+
+    /// Divides values, one for each spike, among the clusters that are read.
+    fn split(&self, values: &[f64]) -> Vec<Vec<f64>> {
+        let mut parts: Vec<Vec<f64>> = self.sizes.iter().map(|&size| Vec::with_capacity(size)).collect();
+        self.of_spikes.iter().zip(values).for_each(|(&group, &value)| parts[group as usize].push(value));
+        self.groups.values().map(|&group| std::mem::take(&mut parts[group as usize])).collect()
+    }
 }
 
 /// Reads an array that must be a vector of whole numbers.
@@ -122,15 +160,9 @@ fn labels(folder: &Path, log: &dyn Log) -> Result<HashMap<String, String>> {
 }
 
 /// The mean position of each cluster's spikes, as Kilosort 4 estimates them.
-fn spike_positions(
-    folder: &Path,
-    members: &BTreeMap<i64, Vec<usize>>,
-    spikes: usize,
-    log: &dyn Log,
-) -> Option<Vec<Position>> {
-    let axes = coordinates(folder, "spike_positions.npy", log).filter(|[x, _]| x.len() == spikes)?;
-    let [x, y] =
-        axes.map(|axis| members.values().map(|own| own.iter().map(|&spike| axis[spike]).collect()).collect::<Vec<_>>());
+fn spike_positions(folder: &Path, members: &Members, log: &dyn Log) -> Option<Vec<Position>> {
+    let axes = coordinates(folder, "spike_positions.npy", log).filter(|[x, _]| x.len() == members.of_spikes.len())?;
+    let [x, y] = axes.map(|axis| members.split(&axis));
     Some(positions::centres(&x, &y))
 }
 

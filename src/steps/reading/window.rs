@@ -9,7 +9,7 @@ use crate::text::{self, number};
 /// Widens the file's own clock to hold every spike, and warns of a long silence at its start.
 pub fn fit_clock_to_spikes(recording: &mut Recording, start_s: Option<f64>, stop_s: Option<f64>, context: &Context) {
     let times_s = || recording.trains.iter().flat_map(|train| &train.times_s);
-    let (Some(first_s), Some(last_s)) = (times_s().copied().reduce(f64::min), recording.last_spike_s()) else {
+    let (Some(first_s), Some(last_s)) = (recording.first_spike_s(), recording.last_spike_s()) else {
         context.warn("the file holds no spikes");
         return;
     };
@@ -73,8 +73,11 @@ pub fn crop(recording: &mut Recording, start_s: Option<f64>, stop_s: Option<f64>
         ));
     }
     let before = recording.spike_count();
+    let is_kept = |time_s: f64| time_s >= clock.start_s && stop_s.is_none_or(|stop_s| time_s < stop_s);
     for train in &mut recording.trains {
-        retain(train, |time_s| time_s >= clock.start_s && stop_s.is_none_or(|stop_s| time_s < stop_s));
+        if [train.times_s.first(), train.times_s.last()].into_iter().flatten().any(|&end_s| !is_kept(end_s)) {
+            retain(train, is_kept);
+        }
     }
     recording.clock = clock;
     match recording.spike_count() {

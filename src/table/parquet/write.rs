@@ -5,12 +5,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
+use bytes::Bytes;
 use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical};
+use parquet::column::writer::{ColumnCloseResult, ColumnWriter, get_column_writer, get_typed_column_writer};
 use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::file::metadata::KeyValue;
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
-use parquet::schema::types::{ColumnPath, Type};
+use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
+use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::{ColumnDescPtr, ColumnPath, Type};
+use rayon::prelude::*;
 
 use crate::table::column::is_null;
 use crate::table::{Column, Table};
@@ -18,8 +21,10 @@ use crate::table::{Column, Table};
 /// The version of the layout of published tables, kept in each file's metadata as `spikerun.format`.
 const FORMAT_VERSION: &str = "1";
 
-/// The writer holds one row group in memory at a time.
 const ROWS_PER_GROUP: usize = 1 << 20;
+/// Up to this many row groups are encoded in parallel, and held in memory.
+const MAX_GROUPS_AT_ONCE: usize = 4;
+const ROWS_PER_BATCH: usize = 1024;
 
 /// Writes a table that comes in one or more blocks of rows, all with the same columns. The bytes depend on
 /// nothing but those blocks.
@@ -39,18 +44,24 @@ impl<'a> Writer<'a> {
             Some(file) => file,
             unstarted => unstarted.insert(begin(block)?),
         };
-        for start in (0..block.rows()).step_by(ROWS_PER_GROUP) {
+        let columns: Vec<(&Column, ColumnDescPtr)> =
+            block.columns().map(|(_, column)| column).zip(file.schema_descr().columns().iter().cloned()).collect();
+        let (properties, starts) = (file.properties().clone(), (0..block.rows()).step_by(ROWS_PER_GROUP));
+        let encode_group = |&start: &usize| {
             let rows = start..block.rows().min(start + ROWS_PER_GROUP);
-            let mut group = file.next_row_group()?;
-            for (_, column) in block.columns() {
-                let mut chunk = group.next_column()?.expect("the schema has a field for each column");
-                write_rows(column, rows.clone(), &mut chunk)?;
-                chunk.close()?;
+            let encode = |(column, field): &(&Column, ColumnDescPtr)| encode(column, rows.clone(), field, &properties);
+            columns.par_iter().map(encode).collect::<Result<Vec<_>>>()
+        };
+        for starts in starts.collect::<Vec<_>>().chunks(rayon::current_num_threads().min(MAX_GROUPS_AT_ONCE)) {
+            for chunks in starts.par_iter().map(encode_group).collect::<Result<Vec<_>>>()? {
+                let mut group = file.next_row_group()?;
+                chunks.into_iter().try_for_each(|(bytes, description)| group.append_column(&bytes, description))?;
+                group.close()?;
+                // The writer counts offsets itself, so the bytes that it has finished can be passed on.
+                file.flush()?;
+                self.out.write_all(file.inner())?;
+                file.inner_mut().clear();
             }
-            group.close()?;
-            // The writer counts offsets itself, so the bytes that it has finished can be passed on.
-            file.flush()?;
-            self.out.write_all(&std::mem::take(file.inner_mut()))?;
         }
         Ok(())
     }
@@ -88,28 +99,50 @@ fn schema(table: &Table) -> Result<Type> {
     Ok(Type::group_type_builder("schema").with_fields(table.columns().map(field).collect::<Result<_, _>>()?).build()?)
 }
 
-fn write_rows(column: &Column, rows: Range<usize>, chunk: &mut SerializedColumnWriter) -> Result<()> {
-    match column {
-        Column::Bool(values) => write_values::<BoolType>(values[rows].iter().copied(), chunk),
-        Column::Int(values) => write_values::<Int64Type>(values[rows].iter().copied(), chunk),
+/// The bytes of some rows of a column, and their description for the file's footer.
+fn encode(
+    column: &Column,
+    rows: Range<usize>,
+    field: &ColumnDescPtr,
+    properties: &WriterPropertiesPtr,
+) -> Result<(Bytes, ColumnCloseResult)> {
+    let mut out = TrackedWrite::new(Vec::new());
+    let writer = get_column_writer(field.clone(), properties.clone(), Box::new(SerializedPageWriter::new(&mut out)));
+    let description = match column {
+        Column::Bool(values) => write_values::<BoolType, _>(&values[rows], |&value| value, |_, _| false, writer),
+        Column::Int(values) => write_values::<Int64Type, _>(&values[rows], |&value| value, |_, _| false, writer),
         Column::Float(values) => {
-            write_values::<DoubleType>(values[rows].iter().map(|&value| (!is_null(value)).then_some(value)), chunk)
+            let present = |&value: &f64| (!is_null(value)).then_some(value);
+            write_values::<DoubleType, _>(&values[rows], present, |_, _| false, writer)
         }
         Column::Text(texts) => {
             let labels: Vec<ByteArray> = texts.labels.iter().map(|label| label.as_str().into()).collect();
-            let values = texts.codes[rows].iter().map(|&code| labels.get(code as usize).cloned());
-            write_values::<ByteArrayType>(values, chunk)
+            let label = |&code: &u32| labels.get(code as usize).cloned();
+            // A neuron's name fills many batches in a row, and making its values anew would take most of the time.
+            write_values::<ByteArrayType, _>(&texts.codes[rows], label, |last, next| last == next, writer)
         }
-    }
+    }?;
+    Ok((out.into_inner()?.into(), description))
 }
 
+/// Writes cells in batches, and converts a batch unless it `is_repeated` from the one before.
+///
 /// Parquet stores the values that are not null, and a definition level for each row: 1 if it has a value, or else 0.
-fn write_values<T: DataType>(
-    values: impl Iterator<Item = Option<T::T>>,
-    chunk: &mut SerializedColumnWriter,
-) -> Result<()> {
-    let mut levels = Vec::new();
-    let present: Vec<T::T> = values.inspect(|value| levels.push(i16::from(value.is_some()))).flatten().collect();
-    chunk.typed::<T>().write_batch(&present, Some(&levels), None)?;
-    Ok(())
+fn write_values<T: DataType, C>(
+    cells: &[C],
+    convert: impl Fn(&C) -> Option<T::T>,
+    is_repeated: impl Fn(&[C], &[C]) -> bool,
+    writer: ColumnWriter,
+) -> Result<ColumnCloseResult> {
+    let mut writer = get_typed_column_writer::<T>(writer);
+    let (mut present, mut levels, mut last) = (Vec::new(), Vec::new(), &cells[..0]);
+    for batch in cells.chunks(ROWS_PER_BATCH) {
+        if !is_repeated(std::mem::replace(&mut last, batch), batch) {
+            present.clear();
+            levels.clear();
+            present.extend(batch.iter().map(&convert).inspect(|value| levels.push(value.is_some().into())).flatten());
+        }
+        writer.write_batch(&present, Some(&levels), None)?;
+    }
+    Ok(writer.close()?)
 }

@@ -13,12 +13,12 @@ const BINS_PER_MS: i32 = 16;
 const MARGIN_MS: i32 = 20;
 /// The z score from which a gap or a narrow peak is taken as real. It is high, since every pair is looked at.
 const SURE_Z: f64 = 4.5;
-/// The z score by which a synapse must differ from its mirror image, if the centre could explain it.
+/// Beside a peak or gap at lag 0, a synapse's counts must differ by this z-score from those at the opposite lags.
 const ASYMMETRY_Z: f64 = 4.0;
 /// A synapse's effect is summed over each of these lengths.
 const LENGTHS_MS: [i32; 4] = [1, 2, 4, 8];
 
-/// Whether a correlogram in bins of 1 ms is odd enough around lag 0 to be looked at more closely.
+/// Whether a correlogram in bins of 1 ms has a peak or gap at lag 0 that is worth a look in finer bins.
 pub fn may_be_suspect(counts: &[f64]) -> bool {
     let near = &counts[counts.len() / 2 - 12..][..25];
     let (centre, usual) = (&near[11..=13], near.iter().sum::<f64>() / 25.0);
@@ -68,7 +68,7 @@ impl Centre {
         Some(Suspect { pair: (self.pair.0.min(self.pair.1), self.pair.0.max(self.pair.1)), suspicion })
     }
 
-    /// Whether a supposed synapse, whose effect starts `delay_ms` after the spike, is only the flank of the centre.
+    /// Whether a supposed synapse, whose effect starts `delay_ms` after the spike, is only the flank of what lies at lag 0.
     pub fn explains(&self, delay_ms: usize, excites: bool) -> bool {
         let (delay_ms, sign, shared_lag) = (delay_ms as i32, if excites { 1.0 } else { -1.0 }, self.shared_lag());
         let mirror = shared_lag.unwrap_or(0);
@@ -97,6 +97,7 @@ impl Centre {
         }
     }
 
+    /// Whether the counts near lag 0 are as low as a refractory period would make them.
     fn has_gap(&self) -> bool {
         let centre = self.tally(-3 * BINS_PER_MS / 2 + 1..=3 * BINS_PER_MS / 2 - 1);
         let (near, far) = (self.lower_side(3..=12), self.lower_side(20..=30));
@@ -112,7 +113,7 @@ impl Centre {
             let around = |bin: i32| self.tally(bin - half..=bin + half);
             let highest = |a: &i32, b: &i32| around(*a).count.total_cmp(&around(*b).count);
             let peak = (-reach..=reach).max_by(highest)?;
-            // The bins that it must beat reach past a whole millisecond, since times may be rounded to that.
+            // The bins that the peak must exceed reach past a whole millisecond, since times may be rounded to that.
             let rivals = (2 * half + 2..=BINS_PER_MS + 2).flat_map(|distance| [peak - distance, peak + distance]);
             let rival = around(rivals.max_by(highest)?);
             let is_rare = around(peak).z_above(self.whole_ms(-12..=12), 1.0) > SURE_Z;

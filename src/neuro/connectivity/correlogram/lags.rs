@@ -18,10 +18,10 @@ const TASKS_PER_ROUND: usize = 16;
 /// The places of counters are worked out this many at a time, and used when `PENDING` have gathered.
 const LANES: usize = 32;
 const PENDING: usize = 1024;
-/// The bin of lag 0 reaches back this far.
+/// The bin of lag 0 starts this many ticks before lag 0.
 const LEAD_TICKS: u64 = TICKS_PER_MS / 2 + EDGE_TICKS;
 
-/// A time in ticks, above the bits that say which of its group's neurons fired.
+/// A spike: its tick in the high bits, and its neuron's place in the group in the low bits.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Spike(u64);
 
@@ -56,46 +56,61 @@ pub fn memory(neurons: usize, reach_ms: usize) -> f64 {
 /// The neurons in groups, the most active first.
 pub fn groups(ticks: &SpikeTicks) -> Vec<Group> {
     let mut order: Vec<usize> = (0..ticks.neurons()).collect();
-    order.sort_by_cached_key(|&neuron| Reverse(ticks.spike_count(neuron)));
-    let group = |neurons: &[usize]| {
-        let mut spikes = Vec::with_capacity(neurons.iter().map(|&neuron| ticks.spike_count(neuron)).sum());
-        for (&neuron, owner) in neurons.iter().zip(0..) {
-            ticks.train(neuron).for_each(|tick| spikes.push(Spike(tick << SPARE_BITS | owner)));
-        }
-        sort_in_parts(&mut spikes, rayon::current_num_threads());
-        Group { neurons: neurons.to_vec(), spikes }
-    };
+    order.sort_by_cached_key(|&neuron| Reverse(ticks.times_s(neuron).len()));
+    let group = |neurons: &[usize]| Group { neurons: neurons.to_vec(), spikes: merged(ticks, neurons) };
     order.par_chunks(GROUP_SIZE).map(group).collect()
 }
 
-/// The standard library's sort is faster than rayon's, so each thread gets a part to sort with it.
-fn sort_in_parts(spikes: &mut [Spike], parts: usize) {
-    if parts < 2 || spikes.len() < SPIKES_PER_TASK {
-        return spikes.sort_unstable();
-    }
-    let (early, _, late) = spikes.select_nth_unstable(spikes.len() / 2);
-    rayon::join(|| sort_in_parts(early, parts.div_ceil(2)), || sort_in_parts(late, parts.div_ceil(2)));
+/// The spikes of some neurons in order of time. Time is cut into slices, each of which is sorted within the processor's
+/// cache.
+fn merged(ticks: &SpikeTicks, neurons: &[usize]) -> Vec<Spike> {
+    const SPIKES_PER_SLICE: usize = 1 << 14;
+    let trains: Vec<&[f64]> = neurons.iter().map(|&neuron| ticks.times_s(neuron)).collect();
+    // Cutting at every so many spikes of a sample gives slices of about equal size, with bursts too.
+    let mut sample: Vec<f64> =
+        trains.iter().flat_map(|train| train.iter().copied().step_by(SPIKES_PER_SLICE / 16)).collect();
+    sample.sort_unstable_by(f64::total_cmp);
+    let cuts_s: Vec<f64> = sample.into_iter().step_by(16).chain([f64::INFINITY]).collect();
+    let places_at = |&cut_s: &f64| trains.iter().map(|train| train.partition_point(|&time_s| time_s < cut_s)).collect();
+    let places: Vec<Vec<usize>> = cuts_s.par_iter().map(places_at).collect();
+
+    let mut spikes = vec![Spike(0); trains.iter().map(|train| train.len()).sum()];
+    let mut rest = spikes.as_mut_slice();
+    let length = |ends: &[Vec<usize>]| ends[1].iter().sum::<usize>() - ends[0].iter().sum::<usize>();
+    let slices: Vec<_> =
+        places.windows(2).filter_map(|ends| Some((ends, rest.split_off_mut(..length(ends))?))).collect();
+    slices.into_par_iter().for_each(|(ends, slice)| {
+        let mut free = slice.iter_mut();
+        for (owner, train) in trains.iter().enumerate() {
+            for (&time_s, spike) in train[ends[0][owner]..ends[1][owner]].iter().zip(&mut free) {
+                *spike = Spike(ticks.tick(time_s) << SPARE_BITS | owner as u64);
+            }
+        }
+        slice.sort_unstable();
+    });
+    spikes
 }
 
 /// The correlograms of the neurons of one group with those of another, or with each other.
 pub struct Block<'a> {
     pub first: &'a Group,
     pub second: &'a Group,
-    there: Lags,
-    /// The lags from the second group to the first. Within one group they are `there` again.
-    back: Option<Lags>,
+    /// The lags from the first group to the second.
+    forward: Lags,
+    /// The lags from the second group to the first. Within one group, `forward` has these too.
+    backward: Option<Lags>,
 }
 
 impl<'a> Block<'a> {
     pub fn count(first: &'a Group, second: &'a Group, reach_ms: usize) -> Self {
-        let back = (!std::ptr::eq(first, second)).then(|| Lags::count(second, first, reach_ms));
-        Self { first, second, there: Lags::count(first, second, reach_ms), back }
+        let backward = (!std::ptr::eq(first, second)).then(|| Lags::count(second, first, reach_ms));
+        Self { first, second, forward: Lags::count(first, second, reach_ms), backward }
     }
 
     /// The correlogram of two neurons, given by their places in the groups, unless it is empty.
     pub fn correlogram(&self, first: usize, second: usize) -> Option<Correlogram> {
-        let earlier = self.back.as_ref().unwrap_or(&self.there).bins(second, first).skip(1).rev();
-        let counts: Vec<f64> = earlier.chain(self.there.bins(first, second)).collect();
+        let earlier = self.backward.as_ref().unwrap_or(&self.forward).bins(second, first).skip(1).rev();
+        let counts: Vec<f64> = earlier.chain(self.forward.bins(first, second)).collect();
         let pair = (self.first.neurons[first], self.second.neurons[second]);
         counts.iter().any(|&count| count > 0.0).then_some(Correlogram { pair, counts })
     }
@@ -103,7 +118,7 @@ impl<'a> Block<'a> {
 
 /// The lags from each neuron of one group to each of another, from the bin of lag 0 on.
 struct Lags {
-    /// There is one more than there are bins, for the upper edge of the last.
+    /// A pair has a counter, or slot, for each bin, and one more for the upper edge of the last bin.
     slots_per_pair: usize,
     /// A row for each source. It has the lags inside each bin, target by target, and then those on each lower edge.
     rows: Vec<Vec<u32>>,

@@ -22,15 +22,16 @@ use priors::{BackgroundPrior, SynapsePrior};
 use ticks::{SpikeTicks, TICKS_PER_MS};
 
 /// The priors are learnt from the pairs among this many of the most active neurons.
-const TEACHING_NEURONS: usize = 64;
-/// A supposed synapse that the centre of its correlogram explains is given these log odds, a probability of 0.12.
+const TRAINING_NEURONS: usize = 64;
+/// A link that is only the flank of a peak or gap at lag 0 is given these log odds, a probability of 0.12.
 const EXPLAINED_LOG_ODDS: f32 = -2.0;
 
-/// What the correlogram says of one ordered pair. It is kept small, since there may be a hundred million.
+/// The evidence for a synapse in one ordered pair. It is kept small, since there may be a hundred million.
 #[derive(Clone, Copy, Debug)]
 pub struct Synapse {
     /// The log odds of a synapse, which are NaN if the two never fire near each other.
     log_odds: f32,
+    /// The probability that the synapse excites, if there is one.
     excitatory_share: f32,
     /// The likeliest delay if it excites, and if it inhibits.
     delays_ms: [u8; 2],
@@ -69,17 +70,18 @@ impl Synapse {
     }
 }
 
-/// The verdict on every ordered pair.
+/// The result for every ordered pair.
 pub struct Synapses {
     pub pairs: Square<Synapse>,
     /// The pairs of units that may be one neuron, each once and in order.
     pub suspects: Vec<Suspect>,
+    /// Whether the spike times are fine enough for bins of 1 ms.
     is_resolved: bool,
     /// The model and what it learnt. A recording in which nothing can be tested has none.
     learnt: Option<Learnt>,
 }
 
-/// A model, with the priors that one recording has taught it.
+/// A model, with the priors that were learnt from one recording.
 struct Learnt {
     model: Model,
     backgrounds: BackgroundPrior,
@@ -90,7 +92,7 @@ struct Learnt {
 #[derive(Default)]
 struct Findings {
     synapses: Vec<((usize, usize), Synapse)>,
-    /// The pairs whose centre needs a closer look.
+    /// The pairs with an unusual peak or gap near lag 0, which are looked at again in finer bins.
     odd_pairs: Vec<(usize, usize)>,
 }
 
@@ -150,16 +152,16 @@ impl Synapses {
         let (groups, model) = rayon::join(|| lags::groups(&ticks), || Model::new(max_delay_ms.into()));
         let reach_ms = model.reach_ms;
         let first_block = Block::count(&groups[0], &groups[0], reach_ms);
-        let teaching = ordered_pairs(neurons.min(TEACHING_NEURONS)).filter(|(first, second)| first < second);
-        let teaching: Vec<Correlogram> = teaching.filter_map(|(a, b)| first_block.correlogram(a, b)).collect();
-        let (learnt, taught) = Learnt::new(model, &teaching);
+        let training = ordered_pairs(neurons.min(TRAINING_NEURONS)).filter(|(first, second)| first < second);
+        let training: Vec<Correlogram> = training.filter_map(|(a, b)| first_block.correlogram(a, b)).collect();
+        let (learnt, of_training) = Learnt::new(model, &training);
 
         let mut odd_pairs = Vec::new();
         let mut keep = |findings: Findings| {
             findings.synapses.into_iter().for_each(|(pair, synapse)| found.pairs[pair] = synapse);
             odd_pairs.extend(findings.odd_pairs);
         };
-        keep(taught);
+        keep(of_training);
         // `from` gives the place of the first partner that a neuron has not met yet.
         let mut judge = |block: Block, from: &(dyn Fn(usize) -> usize + Sync)| {
             let of_row = |row: usize| {
@@ -169,7 +171,7 @@ impl Synapses {
             let rows = (0..block.first.neurons.len()).into_par_iter().with_max_len(1);
             rows.map(of_row).collect::<Vec<_>>().into_iter().for_each(&mut keep);
         };
-        judge(first_block, &|row| TEACHING_NEURONS.max(row + 1));
+        judge(first_block, &|row| TRAINING_NEURONS.max(row + 1));
         for (place, group) in groups.iter().enumerate().skip(1) {
             progress((place as f64 / groups.len() as f64).powi(2));
             groups[..place].iter().for_each(|other| judge(Block::count(group, other, reach_ms), &|_| 0));
@@ -180,7 +182,8 @@ impl Synapses {
         Ok(Self { learnt: Some(learnt), ..found })
     }
 
-    /// Names the suspects among `odd_pairs`, and discounts the likely synapses that are only the flank of a centre.
+    /// Finds the `odd_pairs` that may be one neuron, and discounts the links that are only the flank of a peak or gap at
+    /// lag 0.
     fn look_at_centres(&mut self, ticks: &SpikeTicks, mut odd_pairs: Vec<(usize, usize)>) {
         odd_pairs.sort_unstable();
         self.suspects = odd_pairs.into_par_iter().filter_map(|pair| Centre::new(ticks, pair, 0).suspect()).collect();
@@ -219,7 +222,7 @@ impl Synapses {
         })
     }
 
-    /// The most pairs, each likelier than not, among which the expected share of false ones is at most `rate`.
+    /// The largest set of links whose expected share of false ones is at most `rate`. Each has a probability above 0.5.
     pub fn discoveries(&self, rate: f64) -> Square<bool> {
         let mut likely: Vec<Synapse> = self.pairs.off_diagonal().filter(|synapse| synapse.log_odds > 0.0).collect();
         likely.sort_unstable_by(|a, b| b.log_odds.total_cmp(&a.log_odds));

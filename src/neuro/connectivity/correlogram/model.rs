@@ -25,14 +25,14 @@ const SLOW_MS: f64 = 20.0;
 const FAST_MS: f64 = 8.0;
 /// Backgrounds bend most where they peak, so a pair is tested against one this much larger than fits it best.
 const CAUTION: f64 = 1.5;
-/// The z² that a shape must gain to be taken out before backgrounds are compared.
+/// Before backgrounds are compared, a sharp shape is subtracted if its z² exceeds this.
 const SHAPE_COST: f64 = 10.0;
 
 /// The prior variance of a real shape's z.
 const EFFECT_VARIANCE: f64 = 25.0;
 /// The prior odds of a rival explanation: a central peak, or a synapse the other way.
 const RIVAL_ODDS: f64 = 0.01;
-/// The least z of a shape that overrules the sign of a stronger, later one.
+/// An earlier shape needs this z-score to overrule the sign of a stronger, later one.
 const CLEAR_Z: f64 = 3.0;
 /// Correlograms are filtered in batches of a fixed size, so that threads cannot change the sums.
 const BATCH: usize = 64;
@@ -44,7 +44,9 @@ pub struct Model {
     pub shapes: usize,
     /// A column for each shape, and a row for each bin.
     heights: DMatrix<f64>,
+    /// For each background, the filter by which it is compared with the others.
     choosing: Vec<Filter>,
+    /// For each background, the filter for the test, with the background enlarged by `CAUTION`.
     testing: Vec<Filter>,
 }
 
@@ -52,6 +54,7 @@ pub struct Model {
 pub struct Fit {
     pub pair: (usize, usize),
     pub log_likelihoods: [f64; BACKGROUNDS.len()],
+    /// The counts after Anscombe's transform, less their mean.
     roots: DVector<f64>,
 }
 
@@ -232,7 +235,8 @@ impl Filter {
         whitened.iter().map(|value| value * value).sum::<f64>() - gain(first) - gain(second)
     }
 
-    /// Weighs the `own` shapes alone, and beside the two likeliest rivals, each as far as the data support it.
+    /// The Bayes factors of the `own` shapes. Each is averaged over three cases, weighted by their support in the data:
+    /// the shape is fitted alone, or together with one of the two likeliest rival shapes.
     fn weigh(&self, pair: (usize, usize), scores: &[f64], own: Range<usize>) -> Evidence {
         let log_factor = |score: f64| {
             0.5 * (score * score * EFFECT_VARIANCE / (1.0 + EFFECT_VARIANCE) - libm::log(1.0 + EFFECT_VARIANCE))

@@ -1,16 +1,16 @@
-//! What a recording tells about itself: which backgrounds and which synapses are common in it (empirical Bayes).
+//! Priors by empirical Bayes: which backgrounds and which shapes of synapse are common in this recording.
 
 use super::Synapse;
 use super::model::{BACKGROUNDS, Evidence, Fit, delay_ms, largest};
 
 /// Rounds of expectation-maximisation.
 const ROUNDS: usize = 10;
-/// Learning starts from this many imagined pairs, which keeps a small recording from being sure of anything.
-const IMAGINED_PAIRS: f64 = 50.0;
+/// Learning starts from this many pseudo-observations, which keep the priors of a small recording moderate.
+const PRIOR_PAIRS: f64 = 50.0;
 /// The share of them that are synapses, spread evenly over the shapes and signs.
-const IMAGINED_DENSITY: f64 = 0.1;
-/// How many of a neuron's own synapses weigh as much, in telling its sign, as the whole recording does.
-const IMAGINED_SYNAPSES: f64 = 2.0;
+const PRIOR_DENSITY: f64 = 0.1;
+/// In estimating whether a neuron excites, the whole recording's share of excitation counts as this many synapses.
+const PRIOR_SYNAPSES: f64 = 2.0;
 
 /// The logarithm of how common each background is.
 pub struct BackgroundPrior([f64; BACKGROUNDS.len()]);
@@ -41,14 +41,14 @@ pub struct SynapsePrior(Vec<f64>);
 
 impl SynapsePrior {
     pub fn learn(evidence: &[Evidence], shapes: usize) -> Self {
-        let imagined = vec![IMAGINED_PAIRS * IMAGINED_DENSITY / (2 * shapes) as f64; 2 * shapes];
+        let pseudo_counts = vec![PRIOR_PAIRS * PRIOR_DENSITY / (2 * shapes) as f64; 2 * shapes];
         let odds = |tallies: Vec<f64>, pairs: usize| {
-            let unconnected = IMAGINED_PAIRS + pairs as f64 - tallies.iter().sum::<f64>();
+            let unconnected = PRIOR_PAIRS + pairs as f64 - tallies.iter().sum::<f64>();
             tallies.into_iter().map(|tally| tally / unconnected).collect::<Vec<_>>()
         };
-        let mut prior = odds(imagined.clone(), 0);
+        let mut prior = odds(pseudo_counts.clone(), 0);
         for _ in 0..ROUNDS {
-            let mut tallies = imagined.clone();
+            let mut tallies = pseudo_counts.clone();
             evidence.iter().for_each(|own| share_out(&mut tallies, &prior, &own.factors, libm::exp(-own.log_scale)));
             prior = odds(tallies, evidence.len());
         }
@@ -70,7 +70,7 @@ impl SynapsePrior {
         }
     }
 
-    /// Dale's law, as far as the data bear it out: each of one source's synapses leans to the sign of its others.
+    /// A soft form of Dale's law: the prior for the sign of each of one source's synapses follows the signs of its others.
     pub fn share_signs(&self, synapses: &mut [Synapse]) {
         let usual = self.0[..self.0.len() / 2].iter().sum::<f64>() / self.0.iter().sum::<f64>();
         let alone: Vec<(usize, Synapse)> =
@@ -81,8 +81,7 @@ impl SynapsePrior {
             let all: f64 = counts.iter().map(|(any, _)| any).sum();
             let excitatory: f64 = counts.iter().map(|(any, share)| any * share).sum();
             for (&(target, synapse), (own, own_share)) in alone.iter().zip(counts) {
-                let leaning =
-                    (excitatory - own * own_share + IMAGINED_SYNAPSES * usual) / (all - own + IMAGINED_SYNAPSES);
+                let leaning = (excitatory - own * own_share + PRIOR_SYNAPSES * usual) / (all - own + PRIOR_SYNAPSES);
                 let share = f64::from(synapse.excitatory_share);
                 let (up, down) = (share * leaning / usual, (1.0 - share) * (1.0 - leaning) / (1.0 - usual));
                 synapses[target].log_odds = synapse.log_odds + libm::log(up + down) as f32;

@@ -6,15 +6,15 @@ use crate::neuro::recording::Recording;
 
 pub const TICK_BITS: u32 = 16;
 pub const TICKS_PER_MS: u64 = 1 << TICK_BITS;
-/// A lag within 0.6 µs of a bin's edge is on it. That is more than the rounding error of a Unix time, and no multiple
-/// of a sampling interval.
+/// A lag within 0.6 µs of a bin's edge counts as on the edge. That margin exceeds the rounding error of a Unix time,
+/// and is not a multiple of any sampling interval.
 pub const EDGE_TICKS: u64 = 40;
-/// Ticks leave this many bits of a word free.
+/// A tick leaves this many bits of a `u64` free, in which a spike's neuron can be kept.
 pub const SPARE_BITS: u32 = 9;
 /// Each gap in the recording is widened by this much, which is more than any correlogram reaches.
 const GAP_TICKS: u64 = 1000 * TICKS_PER_MS;
 
-/// The spikes of a recording, from its start to its stop.
+/// Gives the spikes of a recording, from its start to its stop, as ticks.
 #[derive(Clone, Copy)]
 pub struct SpikeTicks<'a> {
     recording: &'a Recording,
@@ -37,21 +37,26 @@ impl<'a> SpikeTicks<'a> {
         self.recording.trains.len()
     }
 
-    pub fn spike_count(&self, neuron: usize) -> usize {
-        self.recording.recorded_times(neuron).len()
+    /// The recorded spike times of one neuron.
+    pub fn times_s(&self, neuron: usize) -> &'a [f64] {
+        self.recording.recorded_times(neuron)
     }
 
-    /// The ascending ticks of one neuron. They start late enough that no lag reaches back past 0.
-    pub fn train(&self, neuron: usize) -> impl Iterator<Item = u64> {
-        self.recording.times_by_interval(neuron).zip(1..).flat_map(move |(times_s, interval)| {
-            let ticks = move |time_s: &f64| ((time_s - self.first_s) * (1000 * TICKS_PER_MS) as f64 + 0.5) as u64;
-            times_s.iter().map(move |time_s| ticks(time_s) + interval * GAP_TICKS)
-        })
+    /// The tick of a spike. Ticks start late enough that no lag reaches back past 0.
+    #[inline]
+    pub fn tick(&self, time_s: f64) -> u64 {
+        let interval = self.recording.gaps.partition_point(|gap| gap.start_s <= time_s) as u64;
+        ((time_s - self.first_s) * (1000 * TICKS_PER_MS) as f64 + 0.5) as i64 as u64 + (interval + 1) * GAP_TICKS
+    }
+
+    fn train(&self, neuron: usize) -> impl Iterator<Item = u64> {
+        self.times_s(neuron).iter().map(|&time_s| self.tick(time_s))
     }
 
     /// The lags from `source`'s spikes to `target`'s, in bins of `width` ticks centred on −`reach` to `reach` widths.
     ///
-    /// A lag on an edge goes half to each side. Any other rule would break the mirror, or starve the bin at 0.
+    /// A lag on an edge goes half to each side. Under any other rule, the correlogram of (i, j) would not mirror that
+    /// of (j, i), or the bin at lag 0 would get too few lags.
     pub fn correlogram(&self, (source, target): (usize, usize), reach: usize, width: u64) -> Vec<f64> {
         let longest = reach as u64 * width + width / 2 + EDGE_TICKS;
         let later: Vec<u64> = self.train(target).collect();
