@@ -18,6 +18,8 @@ const TASKS_PER_ROUND: usize = 16;
 /// The places of counters are worked out this many at a time, and used when `PENDING` have gathered.
 const LANES: usize = 32;
 const PENDING: usize = 1024;
+/// The keys of a spike's neighbours are fetched this many spikes ahead.
+const PREFETCHED_REACHES: usize = 3;
 /// The bin of lag 0 starts this many ticks before lag 0.
 const LEAD_TICKS: u64 = TICKS_PER_MS / 2 + EDGE_TICKS;
 
@@ -216,9 +218,21 @@ fn first_from(spikes: &[Spike], mut place: usize, tick: u64) -> usize {
 fn add_lags(reaches: &[Reach], keys: &[u32], row: &mut [u32]) {
     let first_edge = row.len() as u32 / 2;
     let (mut slots, mut pending) = ([0u32; PENDING + LANES], 0);
-    let mut add =
-        |slots: &[u32]| slots.iter().for_each(|&slot| row[slot as usize] = row[slot as usize].wrapping_add(1));
-    for reach in reaches {
+    let mut add = |slots: &[u32]| {
+        let mut count = |&slot: &u32| row[slot as usize] = row[slot as usize].wrapping_add(1);
+        let (fours, rest) = slots.as_chunks::<4>();
+        for [a, b, c, d] in fours {
+            count(a);
+            count(b);
+            count(c);
+            count(d);
+        }
+        rest.iter().for_each(count);
+    };
+    for (index, reach) in reaches.iter().enumerate() {
+        if let Some(later) = reaches.get(index + PREFETCHED_REACHES) {
+            prefetch(&keys[later.first as usize..][..later.count as usize]);
+        }
         let (first, end) = (reach.first as usize, reach.first as usize + reach.count as usize);
         for place in (first..end).step_by(LANES) {
             let lanes: &[u32; LANES] = keys[place..].first_chunk().expect("the keys are padded");
@@ -236,6 +250,19 @@ fn add_lags(reaches: &[Reach], keys: &[u32], row: &mut [u32]) {
         }
     }
     add(&slots[..pending]);
+}
+
+/// Asks the processor to load some keys into its cache, without waiting for them.
+#[inline(always)]
+fn prefetch(keys: &[u32]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in keys.chunks(16).take(8) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, and it reads nothing that the program sees.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = keys;
 }
 
 #[cfg(test)]

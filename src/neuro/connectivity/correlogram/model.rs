@@ -229,8 +229,14 @@ impl Filter {
     /// The sum of squares that the background and up to two shapes leave unexplained.
     fn misfit(&self, filtered: &[f64]) -> f64 {
         let (whitened, scores) = filtered.split_at(self.weights.ncols());
-        let (best, first) = largest(0..scores.len(), |shape| scores[shape]);
-        let (_, second) = largest(0..scores.len(), |shape| self.beside(scores, shape, best));
+        let first = largest_size(scores.iter().copied());
+        let best = scores.iter().position(|score| score.abs() == first).unwrap_or(0);
+        // This is `beside` for every shape at once.
+        let [overlaps, stretches] =
+            [&self.overlaps, &self.stretches].map(|matrix| &matrix.as_slice()[best * scores.len()..][..scores.len()]);
+        let second = largest_size(
+            (0..scores.len()).map(|shape| (scores[shape] - overlaps[shape] * scores[best]) * stretches[shape]),
+        );
         let gain = |score: f64| (score * score - SHAPE_COST).max(0.0);
         whitened.iter().map(|value| value * value).sum::<f64>() - gain(first) - gain(second)
     }
@@ -276,6 +282,11 @@ impl Filter {
         let (onset, score) = largest(earlier, opposed);
         (score > CLEAR_Z.max(0.5 * scores[best].abs())).then_some(onset)
     }
+}
+
+/// The largest absolute value. Those are ordered as their bits are, and integers are compared without a branch.
+fn largest_size(values: impl Iterator<Item = f64>) -> f64 {
+    f64::from_bits(values.map(|value| value.abs().to_bits()).fold(0, u64::max))
 }
 
 /// The first of `places` with the largest absolute value, and that value.
