@@ -3,8 +3,10 @@
 //! A neuron's chance of firing depends on its own spikes, on the population's activity and on the synapses found so
 //! far. Each pair is tested for a sharp effect in what that leaves unexplained. Fitting and testing alternate, and each
 //! round also learns from all pairs which delays are common and how rough the background of common drive is.
+//! Network bursts are left out, unless they hold most of the spikes.
 
 mod background;
+mod bursts;
 mod contrast;
 mod intensity;
 mod kernels;
@@ -75,7 +77,7 @@ struct Search {
 impl Search {
     fn new(series: &Series, max_delay: usize) -> Self {
         let (trains, neurons, kernels) = (series.trains(), series.channels, Kernels::new(max_delay));
-        let population = Population::new(&trains, series.bins, &series.segments);
+        let population = Population::new(&trains, series.bins, &series.segments, bursts::bins_outside_bursts(series));
         Self {
             targets: map_with_progress(neurons, &|_| (), |own| Target::new(&trains[own], &population)),
             background: Background::new(kernels.window()),
@@ -126,7 +128,7 @@ impl Search {
         let intensity = fit.intensity(&trains[own], &self.surround(own), trains, kernels);
         let (mut evidence, mut roughness) = (vec![Evidence::default(); trains.len()], Roughness::default());
         for source in (0..trains.len()).filter(|&source| source != own) {
-            let mut correlogram = intensity.correlogram(&trains[source], &trains[own]);
+            let mut correlogram = intensity.correlogram(&trains[source], &self.targets[own].fitted_spikes);
             correlogram.leave_out_sorting_artefact();
             // A peak can give the opposite direction a false trough, which its model then drops. Leaving out the lags of
             // that trough too would let the background absorb the peak.

@@ -14,7 +14,9 @@ pub const REACH: usize = 4 * STRIDE;
 pub struct Population {
     pub bins: usize,
     /// The bins that were recorded.
-    pub segments: Vec<Range<usize>>,
+    segments: Vec<Range<usize>>,
+    /// The recorded bins on which the models are fitted and tested.
+    pub fitted: Vec<Range<usize>>,
     pub spikes: usize,
     smoothed: [Vec<f32>; TERMS],
     /// The share of each Gaussian that lies on recorded time, by which activity near a gap is divided.
@@ -28,7 +30,7 @@ pub struct Surround<'a> {
 }
 
 impl Population {
-    pub fn new(trains: &[Vec<usize>], bins: usize, segments: &[Range<usize>]) -> Self {
+    pub fn new(trains: &[Vec<usize>], bins: usize, segments: &[Range<usize>], fitted: Vec<Range<usize>>) -> Self {
         let smoothed = WIDTHS.map(|width| {
             let mut sums = vec![0.0; bins.div_ceil(STRIDE)];
             trains.iter().for_each(|train| add_smoothed(&mut sums, train, width, 1.0));
@@ -40,10 +42,23 @@ impl Population {
             add_smoothed(&mut shares, &gaps, width, -1.0 / STRIDE as f32);
             shares
         });
-        Self { bins, segments: segments.to_vec(), spikes: trains.iter().map(Vec::len).sum(), smoothed, coverage }
+        Self {
+            bins,
+            segments: segments.to_vec(),
+            fitted,
+            spikes: trains.iter().map(Vec::len).sum(),
+            smoothed,
+            coverage,
+        }
     }
 
-    pub fn recorded_bins(&self) -> usize {
+    /// The spikes of a train that lie in the fitted bins.
+    pub fn fitted_spikes(&self, train: &[usize]) -> Vec<usize> {
+        let place = |bin: usize| train.partition_point(|&spike| spike < bin);
+        self.fitted.iter().flat_map(|run| &train[place(run.start)..place(run.end)]).copied().collect()
+    }
+
+    fn recorded_bins(&self) -> usize {
         self.segments.iter().map(Range::len).sum()
     }
 

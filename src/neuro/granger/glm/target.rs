@@ -39,6 +39,7 @@ pub struct Fit {
 pub struct Target {
     /// Every bin with a spike, and a sample of the rest.
     rows: Vec<Row>,
+    pub fitted_spikes: Vec<usize>,
     pub fit: Fit,
 }
 
@@ -58,12 +59,13 @@ impl Target {
     /// Samples the empty bins of a long recording, more densely where the neuron or the population has been firing.
     pub fn new(train: &[usize], population: &Population) -> Self {
         const RECENT_BINS: f64 = 30.0;
-        let (surround, bins) = (population.without(train, &[]), population.recorded_bins());
-        let rate = train.len() as f64 / bins as f64;
+        let (surround, train) = (population.without(train, &[]), population.fitted_spikes(train));
+        let bins: usize = population.fitted.iter().map(|run| run.len()).sum();
+        let rate = train.len().max(1) as f64 / bins as f64;
         // Each of the three parts of the density sums to the number of spikes.
-        let rows_per_spike = (rows(train.len(), bins) - train.len()) as f64 / (3 * train.len()) as f64;
+        let rows_per_spike = (rows(train.len(), bins) - train.len()) as f64 / (3 * train.len().max(1)) as f64;
         let (mut rows, mut spikes, mut recent, mut owed) = (Vec::new(), train.iter().peekable(), rate, 0.5);
-        for bin in population.segments.iter().cloned().flatten() {
+        for bin in population.fitted.iter().cloned().flatten() {
             let density = recent + rate * (1.0 + f64::from(surround.activity(bin)));
             let share = if bins <= FEW_BINS { 1.0 } else { (rows_per_spike * density).min(1.0) };
             let fired = spikes.next_if_eq(&&bin).is_some();
@@ -80,7 +82,7 @@ impl Target {
         }
         let mut base = vec![0.0; FIRST_SYNAPSE];
         base[0] = libm::log(rate);
-        Self { rows, fit: Fit { base, synapses: Vec::new() } }
+        Self { rows, fitted_spikes: train, fit: Fit { base, synapses: Vec::new() } }
     }
 
     /// Fits the model with `inputs`, starting from the previous fit, and drops the inputs that it does not need.
@@ -180,9 +182,11 @@ impl Fit {
         for synapse in &self.synapses {
             kernels[synapse.input.kernel].filter(synapse.weight).add_to(&mut log_odds, &trains[synapse.input.source]);
         }
-        for pair in surround.population.segments.windows(2) {
-            log_odds[pair[0].end..pair[1].start].fill(f32::NEG_INFINITY);
+        let mut last_end = 0;
+        for run in &surround.population.fitted {
+            log_odds[std::mem::replace(&mut last_end, run.end)..run.start].fill(f32::NEG_INFINITY);
         }
+        log_odds[last_end..].fill(f32::NEG_INFINITY);
         Intensity::new(&log_odds, kernels.window())
     }
 }
