@@ -56,6 +56,8 @@ def execute(command: Sequence[str | Path], folder: Path, threads: int, *, weigh:
 
 def median(attempt: Callable[[bool], Cost]) -> Cost:
     """The median of several attempts, or the only one if it is long. Only the first is weighed, which takes time."""
+    # Otherwise the first side to run would wait for the input that was just written to reach the disk.
+    os.sync()
     started = time.perf_counter()
     costs = [attempt(True)]
     while len(costs) < MAX_REPEATS:
