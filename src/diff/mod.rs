@@ -12,6 +12,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::digest::Digest;
+use crate::text::portable;
 use causes::{JobsChange, ParameterChange};
 use published::PublishedRun;
 use tables::TableChange;
@@ -78,7 +79,7 @@ pub fn compare(first: &Path, second: &Path, max_cells: usize) -> Result<Differen
     let program_differs = old.record.fingerprint != new.record.fingerprint;
     let is_published = |output: &String| {
         new_tables.keys().chain(new_files.keys()).filter_map(|path| path.split('/').nth(1)).any(|name| {
-            let (step, rest) = published::step_and_rest(name);
+            let (step, rest) = portable::split_unmarked(name);
             output.split_once('.') == rest.split('.').next().map(|own| (step, own))
         })
     };

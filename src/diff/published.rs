@@ -14,6 +14,7 @@ use crate::digest::Digest;
 use crate::experiment::UsageError;
 use crate::table::Table;
 use crate::table::parquet::{self, Nested};
+use crate::text::portable;
 
 /// The latest version of `run.json` that can be read.
 const FORMAT_VERSION: u32 = 1;
@@ -60,13 +61,6 @@ pub struct JobEntry {
 /// The name of the table at a path in the report, such as `score.scores` for `tables/score.scores.parquet`.
 pub fn table_name(path: &str) -> Option<&str> {
     path.strip_prefix("tables/")?.strip_suffix(".parquet")
-}
-
-/// Splits a published name into its step and what follows the first dot. It drops the hash that a step's name gains where
-/// some system could not store it, as in `con~1143da.table`.
-pub fn step_and_rest(name: &str) -> (&str, &str) {
-    let (stem, rest) = name.split_once('.').unwrap_or((name, ""));
-    (stem.split_once('~').map_or(stem, |(step, _)| step), rest)
 }
 
 impl PublishedRun {
@@ -121,7 +115,7 @@ impl PublishedRun {
 
     /// The axes along which the rows of a published table are stacked.
     pub fn axes(&self, table: &str) -> Vec<&str> {
-        let job = self.record.jobs.iter().find(|job| step_and_rest(table).0 == job.step);
+        let job = self.record.jobs.iter().find(|job| portable::split_unmarked(table).0 == job.step);
         job.into_iter().flat_map(|job| job.sweep.keys()).map(String::as_str).collect()
     }
 }

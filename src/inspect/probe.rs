@@ -201,9 +201,12 @@ impl Subject {
         Ok(match self {
             Self::Spikes => {
                 let recording = read::spikes(source, request, log)?.recording;
-                let first = recording.trains.iter().filter_map(|train| train.times_s.first().copied()).reduce(f64::min);
                 let count = text::count(recording.spike_count(), "spike");
-                format!("{count} of {}{}", neurons(&recording.neurons), span(first, recording.last_spike_s()))
+                format!(
+                    "{count} of {}{}",
+                    neurons(&recording.neurons),
+                    span(recording.first_spike_s(), recording.last_spike_s())
+                )
             }
             Self::Traces if source.format == Format::Raw => {
                 read::traces(source, request, &Remarks::default())?;

@@ -52,6 +52,12 @@ impl Names {
     }
 }
 
+/// Splits a name at its first dot, and drops any hash that [`Names`] has added. `con~1143da.table` gives `con` and `table`.
+pub fn split_unmarked(name: &str) -> (&str, &str) {
+    let (stem, rest) = name.split_once('.').unwrap_or((name, ""));
+    (stem.split_once('~').map_or(stem, |(plain, _)| plain), rest)
+}
+
 /// Each name in a path, after the part of the path that comes before it.
 fn parts(path: &str) -> impl Iterator<Item = (&str, &str)> {
     path.split('/').scan(0, move |start, name| Some((&path[..std::mem::replace(start, *start + name.len() + 1)], name)))

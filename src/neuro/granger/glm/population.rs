@@ -13,8 +13,8 @@ pub const REACH: usize = 4 * STRIDE;
 /// The smoothed spikes of all neurons.
 pub struct Population {
     pub bins: usize,
-    /// The bins that were recorded.
-    segments: Vec<Range<usize>>,
+    /// The number of bins outside the gaps of the recording.
+    recorded_bins: usize,
     /// The recorded bins on which the models are fitted and tested.
     pub fitted: Vec<Range<usize>>,
     pub spikes: usize,
@@ -44,7 +44,7 @@ impl Population {
         });
         Self {
             bins,
-            segments: segments.to_vec(),
+            recorded_bins: segments.iter().map(Range::len).sum(),
             fitted,
             spikes: trains.iter().map(Vec::len).sum(),
             smoothed,
@@ -58,10 +58,6 @@ impl Population {
         self.fitted.iter().flat_map(|run| &train[place(run.start)..place(run.end)]).copied().collect()
     }
 
-    fn recorded_bins(&self) -> usize {
-        self.segments.iter().map(Range::len).sum()
-    }
-
     /// The activity without a neuron's `own` spikes. The faster term also leaves out the trains of some `others`.
     pub fn without(&self, own: &[usize], others: &[&[usize]]) -> Surround<'_> {
         const MIN_COVERAGE: f32 = 0.01;
@@ -70,7 +66,7 @@ impl Population {
             let spikes = self.spikes - trains.iter().map(|train| train.len()).sum::<usize>();
             let mut sums = self.smoothed[term].clone();
             trains.iter().for_each(|train| add_smoothed(&mut sums, train, WIDTHS[term], -1.0));
-            let mean = spikes as f32 / self.recorded_bins().div_ceil(STRIDE) as f32;
+            let mean = spikes as f32 / self.recorded_bins.div_ceil(STRIDE) as f32;
             for (sum, coverage) in sums.iter_mut().zip(&self.coverage[term]) {
                 *sum = if spikes == 0 { 1.0 } else { sum.max(0.0) / (mean * coverage.max(MIN_COVERAGE)) };
             }
